@@ -1,0 +1,5 @@
+"""The paper's algorithms in plain, dense NumPy.
+
+They are for reading, and for the tests to hold the tuned package against. They
+import nothing from it, and suit games of a few hundred profiles.
+"""

@@ -1,0 +1,81 @@
+"""Compiled kernels and the threads that run them.
+
+Kernels release the GIL and Python threads share out the work. Unlike numba's
+own parallel backends this survives `fork`, may be called from several threads
+at once, and compiles quickly.
+"""
+
+from collections.abc import Callable, Iterable
+from concurrent import futures
+import functools
+import itertools
+import os
+import threading
+from typing import Any, TypeVar, cast
+
+import numba
+
+_F = TypeVar("_F", bound=Callable[..., Any])
+_T = TypeVar("_T")
+_R = TypeVar("_R")
+
+# Below this many elementary steps a thread hand-over costs more than it saves.
+_MIN_PARALLEL_WORK = 150_000
+_worker = threading.local()
+
+
+def kernel(function: _F) -> _F:
+  """Compiles `function` on first use and caches the result on disk."""
+  compile_ = numba.njit(cache=True, nogil=True, error_model="numpy")
+  return cast(_F, compile_(function))
+
+
+def vector_kernel(function: _F) -> _F:
+  """Like `kernel`, but sums may be reordered, so that they vectorise."""
+  compile_ = numba.njit(
+    cache=True,
+    nogil=True,
+    error_model="numpy",
+    fastmath={"reassoc", "contract", "nsz"},
+  )
+  return cast(_F, compile_(function))
+
+
+def num_threads() -> int:
+  """Returns the usable cores, or `NUMBA_NUM_THREADS` where that is set."""
+  return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+
+
+@functools.cache
+def _pool(process_id: int) -> futures.ThreadPoolExecutor:
+  del process_id  # Only the cache key: threads do not survive a fork.
+  return futures.ThreadPoolExecutor(
+    num_threads(), initializer=lambda: setattr(_worker, "active", True)
+  )
+
+
+def _is_serial(work: float) -> bool:
+  nested = getattr(_worker, "active", False)
+  return nested or work < _MIN_PARALLEL_WORK or num_threads() == 1
+
+
+def map_threads(
+  function: Callable[[_T], _R], items: Iterable[_T], work: float
+) -> list[_R]:
+  """Maps `function` over `items`, on all cores if `work` steps merit that."""
+  if _is_serial(work):
+    return [function(item) for item in items]
+  return list(_pool(os.getpid()).map(function, items))
+
+
+def map_ranges(
+  function: Callable[[int, int], _R], start: int, stop: int, work: float
+) -> list[_R]:
+  """Calls `function(low, high)` on one part of `range(start, stop)` a core."""
+  if _is_serial(work):
+    return [function(start, stop)]
+  parts = num_threads()
+  cuts = [start + (stop - start) * i // parts for i in range(parts + 1)]
+  first, *rest = itertools.pairwise(cuts)
+  pending = [_pool(os.getpid()).submit(function, *part) for part in rest]
+  return [function(*first), *(future.result() for future in pending)]

@@ -1,0 +1,1 @@
+"""Games: payoff tables and game trees."""

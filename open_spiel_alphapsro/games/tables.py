@@ -1,0 +1,153 @@
+"""Checks users' payoff tables and brings them into one form."""
+
+from collections.abc import Sequence
+import numbers
+from typing import Any
+
+import numpy as np
+
+from open_spiel_alphapsro import compiled
+
+# K arrays of shape (n_1, ..., n_K), or one square array for one population.
+Tables = Sequence[np.ndarray]
+
+# Leaves room to add up payoff differences without overflow.
+MAX_PAYOFF = 1e150
+
+
+def as_tables(payoff_tables: Any) -> list[np.ndarray]:
+  """Returns read-only views of checked payoff tables.
+
+  Numeric arrays keep their dtype and are not copied.
+
+  Args:
+    payoff_tables: K array-likes of shape (n_1, ..., n_K), or one square
+      array-like for a single population, in a sequence.
+
+  Raises:
+    ValueError: If a table is ragged, empty, of the wrong shape, or holds
+      anything but finite real numbers.
+  """
+  tables = as_arrays(payoff_tables)
+  checked_magnitudes(tables)
+  return tables
+
+
+def checked_magnitudes(tables: Tables) -> list[float]:
+  """Returns each table's largest absolute payoff, if all are finite."""
+  sizes = compiled.map_threads(magnitude, tables, tables[0].size / 8)
+  for player, size in enumerate(sizes):
+    if not size <= MAX_PAYOFF:
+      _raise_bad_value(player, tables[player])
+  return sizes
+
+
+def as_arrays(payoff_tables: Any) -> list[np.ndarray]:
+  """Like `as_tables`, but checks shapes and types alone and reads no payoff."""
+  try:
+    if isinstance(payoff_tables, str | bytes | dict):
+      raise TypeError
+    given = list(payoff_tables)
+  except TypeError:
+    raise ValueError(
+      "payoff_tables must be a sequence of arrays, one a player, not "
+      f"{type(payoff_tables).__name__}."
+    ) from None
+  if not given:
+    raise ValueError("payoff_tables is empty: give one table a player.")
+  tables = [_as_array(player, table) for player, table in enumerate(given)]
+  _check_shapes(tables)
+  return tables
+
+
+def strategy_counts(tables: Tables) -> tuple[int, ...]:
+  """Returns the number of strategies of each population."""
+  return tables[0].shape[: len(tables)]
+
+
+def per_player(tables: Tables) -> list[np.ndarray]:
+  """Returns one table a player, spelling out a single population's second."""
+  return [tables[0], tables[0].T] if len(tables) == 1 else list(tables)
+
+
+def magnitude(table: np.ndarray) -> float:
+  """Returns the largest absolute payoff, without a temporary array."""
+  return max(abs(float(table.min())), abs(float(table.max())))
+
+
+def _as_array(player: int, table: Any) -> np.ndarray:
+  if np.ma.is_masked(table):
+    cell = tuple(np.argwhere(np.ma.getmaskarray(table))[0].tolist())
+    raise ValueError(f"Player {player}'s payoff at cell {cell} is masked.")
+  try:
+    array = np.asarray(table)
+  except ValueError:
+    raise ValueError(
+      f"Player {player}'s payoff table is ragged: {_raggedness(table)}."
+    ) from None
+  if array.dtype.kind not in "biuf":
+    for cell, value in np.ndenumerate(np.asarray(table, dtype=object)):
+      if not isinstance(value, numbers.Real):
+        raise ValueError(
+          f"Player {player}'s payoff at cell {cell} is {value!r:.40}, not a "
+          "real number."
+        )
+    array = array.astype(np.float64)
+  view = array.view()
+  view.flags.writeable = False
+  return view
+
+
+def _raggedness(table: Any, path: tuple[int, ...] = ()) -> str:
+  """Names the first two parts of a nested sequence whose shapes differ."""
+  first = None
+  for index, part in enumerate(table):
+    try:
+      shape = np.shape(part)
+    except ValueError:
+      return _raggedness(part, (*path, index))
+    first = shape if first is None else first
+    if shape != first:
+      return (
+        f"entry {[*path, index]} has shape {shape}, but entry {[*path, 0]} "
+        f"has shape {first}"
+      )
+  return "its rows differ in shape"
+
+
+def _check_shapes(tables: Tables) -> None:
+  shape = tables[0].shape
+  for player, table in enumerate(tables):
+    if table.shape != shape:
+      raise ValueError(
+        f"Player {player}'s payoff table has shape {table.shape}, but player "
+        f"0's has shape {shape}."
+      )
+  if 0 in shape:
+    raise ValueError(
+      f"Player {shape.index(0)} has no strategies: the payoff tables have "
+      f"shape {shape}."
+    )
+  if len(tables) == 1:
+    if len(shape) != 2 or shape[0] != shape[1]:
+      raise ValueError(
+        "One table means one population and must be square, but player 0's "
+        f"has shape {shape}."
+      )
+  elif len(shape) != len(tables):
+    hint = " For one population, pass [table]." if len(shape) == 1 else ""
+    raise ValueError(
+      f"{len(tables)} players need tables with {len(tables)} axes, but player "
+      f"0's has shape {shape}.{hint}"
+    )
+
+
+def _raise_bad_value(player: int, table: np.ndarray) -> None:
+  for index, row in enumerate(table):
+    bad = np.argwhere(~(np.abs(row.astype(np.float64)) <= MAX_PAYOFF))
+    if bad.size:
+      cell = (index, *bad[0].tolist())
+      raise ValueError(
+        f"Player {player}'s payoff at cell {cell} is {table[cell]}; payoffs "
+        f"must be finite and at most {MAX_PAYOFF:g} in size."
+      )

@@ -1,0 +1,1 @@
+"""α-Rank: response graphs, sinks and stationary distributions."""

@@ -1,0 +1,63 @@
+"""What a solve may use, how it reports progress, and how it gives up."""
+
+from collections.abc import Iterator
+import contextlib
+import dataclasses
+from typing import Any
+
+import tqdm
+
+from open_spiel_alphapsro import checks
+from open_spiel_alphapsro import memory
+
+# The L1 error that every answer is held to.
+ACCURACY = 1e-9
+
+
+class ConvergenceError(RuntimeError):
+  """No method reached the stated accuracy within its limits."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Budget:
+  """The memory that a step may still take, and whether to show progress."""
+
+  limit: float
+  used: float = 0.0
+  progress: bool | None = False
+
+  @classmethod
+  def checked(cls, max_memory: Any, progress: bool | None = False) -> "Budget":
+    """Returns the budget that a user's arguments name."""
+    if max_memory is None:
+      return cls(memory.default_limit(), progress=progress)
+    return cls(checks.number("max_memory", max_memory), progress=progress)
+
+  @property
+  def free(self) -> float:
+    return self.limit - self.used
+
+  def reserve(self, size: float, purpose: str) -> "Budget":
+    """Returns what is left after `size` more bytes, or raises."""
+    if size > self.free:
+      raise memory.MemoryLimitError(
+        f"{purpose} needs about {(self.used + size) / 1e9:.3g} GB of memory, "
+        f"over the limit of {self.limit / 1e9:.3g} GB. Raise max_memory or "
+        "use a smaller game."
+      )
+    return dataclasses.replace(self, used=self.used + size)
+
+  @contextlib.contextmanager
+  def bar(self, name: str, total: int | None = None) -> Iterator[Any]:
+    """Yields a function that counts steps on a bar, shown once it is slow."""
+    if self.progress is False:
+      yield lambda steps=1: None
+      return
+    with tqdm.tqdm(
+      desc=name,
+      total=total,
+      delay=0 if self.progress else 2,
+      disable=False if self.progress else None,
+      leave=False,
+    ) as bar:
+      yield bar.update

@@ -1,0 +1,144 @@
+"""α-Rank for two or more populations: picks the method for a model."""
+
+from collections.abc import Sequence
+import functools
+import math
+
+import numpy as np
+
+from open_spiel_alphapsro import memory
+from open_spiel_alphapsro.games import tables as tables_lib
+from open_spiel_alphapsro.ranking import chains
+from open_spiel_alphapsro.ranking import elimination
+from open_spiel_alphapsro.ranking import hierarchy
+from open_spiel_alphapsro.ranking import iteration
+from open_spiel_alphapsro.ranking import limits
+from open_spiel_alphapsro.ranking import lines as lines_lib
+from open_spiel_alphapsro.ranking import models
+from open_spiel_alphapsro.ranking import moves as moves_lib
+from open_spiel_alphapsro.ranking import reduction
+from open_spiel_alphapsro.ranking import sinks as sinks_lib
+from open_spiel_alphapsro.ranking import wide
+
+
+class ResponseGraph:
+  """The response graph of a many-population game."""
+
+  @staticmethod
+  def bytes_needed(tables: tables_lib.Tables, model: models.Model) -> int:
+    """Returns the bytes that a solve takes, besides the payoffs."""
+    players = sum(n > 1 for n in tables[0].shape)
+    per_player = 8 if model.alpha is None else 16
+    copies = sum(t.nbytes for t in tables if not t.flags.c_contiguous)
+    return tables[0].size * (players * per_player + 96) + copies
+
+  def __init__(
+    self,
+    tables: tables_lib.Tables,
+    rules: Sequence[models.TieRule],
+    keep_values: bool,
+    budget: limits.Budget,
+  ) -> None:
+    self.shape = tables[0].shape
+    self.size = math.prod(self.shape)
+    self.degree = sum(self.shape) - len(self.shape)
+    self._budget = budget
+    self._tolerance = max(rule.absolute for rule in rules)
+    self._lines = lines_lib.sort(tables, rules, keep_values)
+
+  @functools.cached_property
+  def sinks(self) -> list[np.ndarray]:
+    return sinks_lib.members(sinks_lib.label(self._lines))
+
+  def gap_range(self) -> tuple[float, float]:
+    """Returns the least and the greatest gain of a move; needs values."""
+    values, flags = self._lines.values, self._lines.stream & ~lines_lib.ID
+    starts = np.flatnonzero(flags & lines_lib.START)
+    spans = np.maximum.reduceat(values, starts) - values[starts]
+    least = np.diff(values).min(where=flags[1:] == 0, initial=np.inf)
+    return float(least), float(spans.max(initial=0.0))
+
+  def moves(self, model: models.Model) -> moves_lib.Moves:
+    return moves_lib.build(self._lines, model, self.degree)
+
+  def within_sinks(self, model: models.Model) -> np.ndarray:
+    """Returns [N] each profile's share of its own sink in a limit model."""
+    masses, _ = hierarchy.solve_sinks(
+      self._lines, self.sinks, model, self._budget
+    )
+    shares = np.zeros(self.size)
+    shares[np.concatenate(self.sinks)] = np.concatenate(masses)
+    return shares
+
+  def solve(self, model: models.Model) -> tuple[np.ndarray, float]:
+    """Returns the stationary distribution and its imbalance of flows."""
+    if model.is_limit:
+      return self._solve_limit(model)
+    if self.size <= elimination.SMALL:
+      methods = [self._eliminate]
+    else:
+      methods = [self._iterate, self._reduce, self._eliminate]
+    failures = []
+    for method in methods:
+      try:
+        pi = method(model)
+      except (limits.ConvergenceError, memory.MemoryLimitError) as error:
+        failures.append(str(error))
+      else:
+        return pi, chains.imbalance(chains.LineChain(self._lines, model), pi)
+    raise limits.ConvergenceError("; ".join(failures))
+
+  def _solve_limit(self, model: models.Model) -> tuple[np.ndarray, float]:
+    lines, sinks, budget = self._lines, self.sinks, self._budget
+    masses, imbalances = hierarchy.solve_sinks(lines, sinks, model, budget)
+    weights = hierarchy.weigh_sinks(
+      lines, sinks, masses, model, self._tolerance, budget
+    )
+    pi = np.zeros(self.size)
+    for sink, mass, weight in zip(sinks, masses, weights):
+      pi[sink] = weight * mass
+    return pi, float(weights @ imbalances)
+
+  def _iterate(self, model: models.Model) -> np.ndarray:
+    """Iterates in floats, with each strict equilibrium's exits rescaled."""
+    lines = self._lines
+    held = sinks_lib.strict_equilibria(lines)
+    self._budget.reserve(
+      48 * len(held) * self.degree, "Listing the equilibria's moves"
+    )
+    free = np.delete(np.arange(self.size), held)
+    lumps, orders = [], np.zeros(self.size)
+    if len(held):
+      exits = moves_lib.build(lines, model, self.degree, held)
+      rates, orders[len(free) :] = wide.row_shares(*exits[1:])
+      np.maximum(rates, models.RATE_FLOOR * rates.max(), out=rates)
+      lumps = list(map(chains.Lump, held[:, None], exits.neighbours, rates))
+    (chain,) = chains.restrict(lines, model, [(free, lumps)])
+    several = len(self.sinks) > 1
+    mass = iteration.stationary(chain, self._budget, entrywise=several)
+    states = np.concatenate([free, held])
+    if several:
+      # Rates were raised to a floor. That is harmless if each sink receives
+      # far more than could have come through such moves.
+      flow = np.empty(self.size)
+      flow[states] = mass * chain.out
+      least = min(flow[sink].sum() for sink in self.sinks)
+      if least < 1e50 * models.RATE_FLOOR * flow.sum():
+        raise limits.ConvergenceError("a sink is out of the reach of floats")
+    pi = np.empty(self.size)
+    pi[states] = wide.distribution(mass, -orders) if len(held) else mass
+    return pi
+
+  def _reduce(self, model: models.Model) -> np.ndarray:
+    return reduction.stationary(
+      self._lines, model, self.degree, self.sinks, self._budget
+    )
+
+  def _eliminate(self, model: models.Model) -> np.ndarray:
+    elimination.reserve(self.size, self._budget)
+    moves = self.moves(model)
+    shape = (self.size, self.size)
+    rates = np.zeros(shape), np.full(shape, wide.NEVER)
+    for dense, listed in zip(rates, moves[1:]):
+      np.put_along_axis(dense, moves.neighbours, listed, axis=1)
+    return wide.distribution(*elimination.stationary(*rates, self._budget))
