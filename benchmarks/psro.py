@@ -1,0 +1,72 @@
+"""PSRO beside OpenSpiel's psro_v2, and the cost of compiling."""
+
+import functools
+import os
+import subprocess
+import sys
+import tempfile
+from typing import Any
+
+from open_spiel.python.algorithms.psro_v2 import best_response_oracle
+from open_spiel.python.algorithms.psro_v2 import psro_v2
+import pyspiel
+
+from benchmarks import harness
+import open_spiel_alphapsro as ap
+
+RUNS = (("kuhn_poker(players=3)", 7), ("leduc_poker", 14))
+
+
+def script(solvers: Any, oracles: Any, name: str, iterations: int) -> None:
+  """A user's script for the stock solver, given the modules that it imports."""
+  game = pyspiel.load_game(name)
+  solver = solvers.PSROSolver(
+    game,
+    oracles.BestResponseOracle(game=game),
+    sims_per_entry=100,
+    training_strategy_selector="probabilistic",
+    meta_strategy_method="alpharank",
+  )
+  for _ in range(iterations):
+    solver.iteration()
+
+
+def _run_psro(name: str, iterations: int) -> None:
+  # A newly loaded game is walked anew.
+  ap.run_psro(pyspiel.load_game(name), oracle="br", iterations=iterations)
+
+
+def speed() -> None:
+  for run in RUNS:
+    stock = functools.partial(script, psro_v2, best_response_oracle, *run)
+    theirs = harness.seconds(stock)
+    _run_psro(*run)
+    ours = harness.seconds(functools.partial(_run_psro, *run), repeats=5)
+    harness.compare(
+      f"run_psro, {run[0]}, {run[1]} iterations", theirs, ours, 100
+    )
+
+
+def compiling() -> None:
+  with tempfile.TemporaryDirectory() as folder:
+
+    def train(name: str) -> None:
+      subprocess.run(
+        [
+          sys.executable,
+          *("-m", "open_spiel_alphapsro", "train", "--n_players=3"),
+          *("--gpsro_iterations=20", f"--output_dir={folder}/{name}"),
+        ],
+        env=os.environ | {"NUMBA_CACHE_DIR": f"{folder}/cache"},
+        check=True,
+        capture_output=True,
+      )
+
+    cold = harness.seconds(lambda: train("cold"))
+    warm = harness.seconds(lambda: train("warm"))
+  harness.report("alphapsro train, kernels cached", warm, "s")
+  harness.report("compiling on the first run", cold - warm, "s", at_most=30)
+
+
+if __name__ == "__main__":
+  harness.main({"speed": speed, "compiling": compiling})

@@ -1,0 +1,84 @@
+"""Dispatches `alphapsro COMMAND`, and turns every failure into one line."""
+
+from collections.abc import Sequence
+import importlib
+import os
+import sys
+import textwrap
+
+from absl import flags
+
+import open_spiel_alphapsro as ap
+from open_spiel_alphapsro import checks
+from open_spiel_alphapsro.runs import text
+
+# Each is a module here with `define_flags(values)` and `run(values, args)`.
+_COMMANDS = {
+  "train": "Train populations of policies on an OpenSpiel game with PSRO.",
+}
+_HELP = {"-h", "--help", "-help", "--helpfull", "--helpshort"}
+
+
+def _overview() -> str:
+  commands = "\n".join(f"  {name:7}{what}" for name, what in _COMMANDS.items())
+  return (
+    f"Usage: alphapsro COMMAND [--flag=value ...]\n\n{commands}\n\n"
+    "`alphapsro COMMAND --help` lists a command's flags."
+  )
+
+
+def _describe(values: flags.FlagValues) -> str:
+  lines = []
+  for name in values:
+    flag = values[name]
+    default = (
+      "" if flag.default in (None, "") else f" (default: {flag.default})"
+    )
+    lines += [f"  --{name}{default}"]
+    lines += textwrap.wrap(
+      flag.help or "", 80, initial_indent=" " * 6, subsequent_indent=" " * 6
+    )
+  return "\n".join(lines)
+
+
+def _dispatch(args: Sequence[str]) -> None:
+  if not args or args[0] in _HELP | {"help"}:
+    print(_overview())
+    return
+  if args[0] == "--version":
+    print(f"alphapsro {ap.__version__}")
+    return
+  name = checks.choice("command", args[0], _COMMANDS)
+  command = importlib.import_module(f"open_spiel_alphapsro.cli.{name}")
+  values = flags.FlagValues()
+  command.define_flags(values)
+  if _HELP.intersection(args):
+    print(f"{command.__doc__}\nFlags:\n{_describe(values)}")
+    return
+  flags.FLAGS.mark_as_parsed()  # absl.logging warns otherwise.
+  command.run(values, values(args)[1:])
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+  """Runs the command, and returns its exit status."""
+  try:
+    _dispatch(sys.argv[1:] if argv is None else argv)
+    sys.stdout.flush()
+  except BrokenPipeError:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 141
+  except KeyboardInterrupt:
+    print("alphapsro: interrupted.", file=sys.stderr)
+    return 130
+  except (
+    flags.Error,
+    ValueError,
+    OSError,
+    ImportError,
+    MemoryError,
+    ap.ConvergenceError,
+  ) as error:
+    message = text.printable(str(error) or type(error).__name__)
+    print(f"alphapsro: {message}", file=sys.stderr)
+    return 2 if isinstance(error, flags.Error) else 1
+  return 0

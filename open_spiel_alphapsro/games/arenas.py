@@ -1,0 +1,247 @@
+"""One interface to every kind of game that PSRO plays.
+
+Users hold strategies: indices into payoff tables, or OpenSpiel policies. An
+arena turns each into a handle, the form that it computes with.
+"""
+
+import abc
+from collections.abc import Hashable, Sequence
+import functools
+import numbers
+from typing import Any
+
+import numpy as np
+from open_spiel.python import policy as policy_lib
+import pyspiel
+
+from open_spiel_alphapsro.games import policies
+from open_spiel_alphapsro.games import sequence_form
+from open_spiel_alphapsro.games import tables as tables_lib
+from open_spiel_alphapsro.games import tree as tree_lib
+
+# One sequence of handles a player.
+Pools = Sequence[Sequence[Any]]
+
+
+class Arena(abc.ABC):
+  """A game, checked and ready to be played.
+
+  Attributes:
+    game: The payoff tables, or the `pyspiel.Game`.
+    num_players: The number of players.
+    symmetric: Whether all players share one population.
+    is_one_move: Whether each player chooses just once, knowing nothing.
+    tie_tolerance: The rounding error of payoffs, or None for α-Rank's default.
+  """
+
+  game: Any
+  num_players: int
+  symmetric: bool = False
+  is_one_move: bool = False
+  tie_tolerance: float | None = None
+
+  @property
+  def num_populations(self) -> int:
+    return 1 if self.symmetric else self.num_players
+
+  def initial(self, rng: np.random.Generator) -> list[list[Any]]:
+    """Returns the default first populations."""
+    del rng
+    count = self.num_populations
+    return [[policy_lib.UniformRandomPolicy(self.game)] for _ in range(count)]
+
+  @abc.abstractmethod
+  def handle(self, player: int, strategy: Any) -> Any:
+    """Checks a strategy, and returns its handle in a player's seat."""
+
+  @abc.abstractmethod
+  def key(self, handle: Any) -> Hashable:
+    """Returns a value that is equal for strategies that play alike."""
+
+  @abc.abstractmethod
+  def payoffs(self, pools: Pools, rng: np.random.Generator) -> np.ndarray:
+    """Returns the [K, n_1, ..., n_K] payoffs of all profiles of the pools."""
+
+
+class ExactArena(Arena):
+  """An arena in which payoffs and best responses are exact."""
+
+  @abc.abstractmethod
+  def best_response(self, pools: Pools, player: int, joint: np.ndarray) -> Any:
+    """Returns a pure best response to a distribution over profiles."""
+
+  @abc.abstractmethod
+  def nash_conv(self, pools: Pools, marginals: Sequence[np.ndarray]) -> float:
+    """Returns the NashConv of the product of one marginal a player."""
+
+  @abc.abstractmethod
+  def deviations(
+    self, pools: Pools, player: int, payee: int | None = None
+  ) -> np.ndarray:
+    """Returns [R, n] payoffs in a one-move game, by default the player's own.
+
+    A row is a profile of the others' pools, in C order, and a column one of
+    the player's pure strategies.
+    """
+
+  @abc.abstractmethod
+  def pure_strategy(self, player: int, index: int) -> Any:
+    """Returns the strategy of a column of `deviations`."""
+
+
+def opponents_first(tensor: np.ndarray, player: int) -> np.ndarray:
+  """Reshapes a tensor over profiles to [others' profiles, own strategies]."""
+  return np.moveaxis(tensor, player, -1).reshape(-1, tensor.shape[player])
+
+
+def first_best(values: np.ndarray, sizes: np.ndarray) -> int:
+  """Returns the first maximum, up to the rounding of sums of these sizes."""
+  best = np.argmax(values)
+  return int(np.argmax(values >= values[best] - 1e-11 * sizes[best]))
+
+
+def product(marginals: Sequence[np.ndarray]) -> np.ndarray:
+  """Returns the joint distribution of independent players."""
+  return functools.reduce(np.multiply.outer, marginals)
+
+
+class TableArena(ExactArena):
+  """Payoff tables. A strategy, and its handle, is an index."""
+
+  is_one_move = True
+
+  def __init__(self, payoff_tables: Any) -> None:
+    self.game = tables_lib.as_tables(payoff_tables)
+    self._tables = tables_lib.per_player(self.game)
+    self.num_players = len(self._tables)
+    self.symmetric = len(self.game) == 1
+    self.shape = self._tables[0].shape
+
+  def initial(self, rng: np.random.Generator) -> list[list[Any]]:
+    return [[int(rng.integers(n))] for n in self.shape[: len(self.game)]]
+
+  def handle(self, player: int, strategy: Any) -> int:
+    count = self.shape[player]
+    if (
+      not isinstance(strategy, numbers.Integral)
+      or not 0 <= int(strategy) < count
+    ):
+      raise ValueError(
+        f"Player {player} has the strategies 0 to {count - 1}, not "
+        f"{strategy!r:.60}."
+      )
+    return int(strategy)
+
+  def key(self, handle: int) -> int:
+    return handle
+
+  def payoffs(self, pools: Pools, rng: Any = None) -> np.ndarray:
+    cells = np.ix_(*pools)
+    return np.array([table[cells] for table in self._tables], np.float64)
+
+  def deviations(
+    self, pools: Pools, player: int, payee: int | None = None
+  ) -> np.ndarray:
+    table = np.moveaxis(
+      self._tables[player if payee is None else payee], player, -1
+    )
+    rows = table[np.ix_(*pools[:player], *pools[player + 1 :])]
+    return np.array(rows, np.float64, order="C").reshape(-1, table.shape[-1])
+
+  def pure_strategy(self, player: int, index: int) -> int:
+    return index
+
+  def best_response(self, pools: Pools, player: int, joint: np.ndarray) -> int:
+    weights, rows = (
+      joint.sum(axis=player).ravel(),
+      self.deviations(pools, player),
+    )
+    return first_best(weights @ rows, weights @ np.abs(rows))
+
+  def nash_conv(self, pools: Pools, marginals: Sequence[np.ndarray]) -> float:
+    total = 0.0
+    for player, own in enumerate(marginals):
+      others = product([*marginals[:player], *marginals[player + 1 :]])
+      values = others.ravel() @ self.deviations(pools, player)
+      total += own @ (values.max() - values[list(pools[player])])
+    return float(total)
+
+
+class TreeArena(ExactArena):
+  """An OpenSpiel game in sequence form. A policy's handle is its plan."""
+
+  def __init__(self, game: pyspiel.Game) -> None:
+    self.game = game
+    self.tree = tree_lib.walk(game)
+    self.num_players = game.num_players()
+    self.is_one_move = all(len(d.parents) == 1 for d in self.tree.decisions)
+    self.tie_tolerance = 1e-12 * self.tree.magnitude
+
+  def handle(self, player: int, strategy: Any) -> np.ndarray:
+    behavior = policies.tabulate(self.tree, player, strategy)
+    return sequence_form.plan(self.tree.decisions[player], behavior)
+
+  def key(self, handle: np.ndarray) -> bytes:
+    return handle.tobytes()
+
+  def policy(self, player: int, behavior: np.ndarray) -> policies.TreePolicy:
+    """Returns the policy with a player's action probabilities."""
+    return policies.TreePolicy(
+      self.game, self.tree.decisions, {player: behavior}
+    )
+
+  def mixture(
+    self, pools: Pools, marginals: Sequence[np.ndarray]
+  ) -> policies.TreePolicy:
+    """Returns one policy that plays as each player's mixture of plans does."""
+    decisions = self.tree.decisions
+    behaviors = map(sequence_form.behavior, decisions, _mix(pools, marginals))
+    return policies.TreePolicy(self.game, decisions, dict(enumerate(behaviors)))
+
+  def payoffs(self, pools: Pools, rng: Any = None) -> np.ndarray:
+    return sequence_form.payoffs(self.tree, _stack(pools))
+
+  def best_response(
+    self, pools: Pools, player: int, joint: np.ndarray
+  ) -> policies.TreePolicy:
+    reach = sequence_form.reach_of_others(
+      self.tree, _stack(pools), player, joint
+    )
+    behavior, _ = sequence_form.best_response(self.tree, player, reach)
+    return self.policy(player, behavior)
+
+  def nash_conv(self, pools: Pools, marginals: Sequence[np.ndarray]) -> float:
+    return sequence_form.nash_conv(self.tree, _mix(pools, marginals))
+
+  def _pure_plans(self, player: int) -> np.ndarray:
+    plans = np.eye(len(self.tree.decisions[player].actions))[1:]
+    plans[:, 0] = 1
+    return plans
+
+  def deviations(
+    self, pools: Pools, player: int, payee: int | None = None
+  ) -> np.ndarray:
+    stacks = _stack(pools)
+    stacks[player] = self._pure_plans(player)
+    table = sequence_form.payoffs(self.tree, stacks)[
+      player if payee is None else payee
+    ]
+    return np.ascontiguousarray(opponents_first(table, player))
+
+  def pure_strategy(self, player: int, index: int) -> policies.TreePolicy:
+    return self.policy(player, self._pure_plans(player)[index].copy())
+
+
+def _stack(pools: Pools) -> list[np.ndarray]:
+  return [np.array(pool) for pool in pools]
+
+
+def _mix(pools: Pools, marginals: Sequence[np.ndarray]) -> list[np.ndarray]:
+  return [own @ pool for own, pool in zip(marginals, _stack(pools))]
+
+
+def require_exact(arena: Arena, purpose: str) -> ExactArena:
+  """Returns `arena`, if it is exact."""
+  if not isinstance(arena, ExactArena):
+    raise ValueError(f"{purpose} needs exact payoffs, not simulated ones.")
+  return arena

@@ -1,0 +1,52 @@
+"""Loads an OpenSpiel game by name, with errors of one line."""
+
+from collections.abc import Iterator
+import contextlib
+import os
+import sys
+
+import pyspiel
+
+from open_spiel_alphapsro import checks
+
+
+@contextlib.contextmanager
+def _quiet_stderr() -> Iterator[None]:
+  """Hides what OpenSpiel's C++ prints on its way to an exception."""
+  sys.stderr.flush()
+  saved = os.dup(2)
+  try:
+    with open(os.devnull, "wb") as null:
+      os.dup2(null.fileno(), 2)
+    yield
+  finally:
+    os.dup2(saved, 2)
+    os.close(saved)
+
+
+def load(name: str, num_players: int | None = None) -> pyspiel.Game:
+  """Loads a game such as "kuhn_poker" or "goofspiel(num_cards=3)".
+
+  Args:
+    name: An OpenSpiel game string.
+    num_players: The number of players, or None for the game's own.
+  """
+  kinds = {kind.short_name: kind for kind in pyspiel.registered_games()}
+  short_name = checks.choice("game", name.partition("(")[0], kinds)
+  try:
+    with _quiet_stderr():
+      parameters = pyspiel.game_parameters_from_string(name)
+      parameters.pop("name")
+      adjustable = "players" in kinds[short_name].parameter_specification
+      if num_players is not None and adjustable:
+        parameters.setdefault("players", num_players)
+      game = pyspiel.load_game(short_name, parameters)
+  except (RuntimeError, IndexError, KeyError, TypeError) as error:
+    players = "" if num_players is None else f" with {num_players} players"
+    cause = " ".join(str(error).split())
+    raise ValueError(f"Cannot load {name!r}{players}: {cause:.300}") from None
+  if num_players not in (None, game.num_players()):
+    raise ValueError(
+      f"{name!r} has {game.num_players()} players, not {num_players}."
+    )
+  return game

@@ -1,0 +1,202 @@
+"""Exact payoffs and best responses in sequence form.
+
+A plan, or realization plan, gives each of a player's sequences the probability
+that the player's own choices allow it. A pool is an [n, S] stack of plans.
+"""
+
+from collections.abc import Iterator, Sequence
+import math
+
+import numpy as np
+
+from open_spiel_alphapsro import compiled
+from open_spiel_alphapsro.games import tree as tree_lib
+
+_CHUNK = 1 << 19  # Floats in one temporary array.
+# Action values this close, relative to the sums behind them, are equal.
+_ROUNDING = 1e-11
+
+
+def plan(decisions: tree_lib.Decisions, behavior: np.ndarray) -> np.ndarray:
+  """Returns the plan of some action probabilities."""
+  result = np.array(behavior, np.float64)
+  _multiply_down(decisions.starts, decisions.parents, result)
+  return result
+
+
+def behavior(decisions: tree_lib.Decisions, plan_: np.ndarray) -> np.ndarray:
+  """Returns a plan's action probabilities, uniform where it never gets."""
+  counts = np.diff(decisions.starts)
+  if not len(counts):
+    return np.ones(1)
+  totals = np.repeat(np.add.reduceat(plan_, decisions.starts[:-1]), counts)
+  shares = np.repeat(1 / counts, counts)
+  np.divide(plan_[1:], totals, out=shares, where=totals > 0)
+  return np.concatenate([[1.0], shares])
+
+
+@compiled.kernel
+def _multiply_down(
+  starts: np.ndarray, parents: np.ndarray, result: np.ndarray
+) -> None:
+  for i in range(len(parents)):
+    for sequence in range(starts[i], starts[i + 1]):
+      result[sequence] *= result[parents[i]]
+
+
+def _reach(
+  tree: tree_lib.Tree,
+  pools: Sequence[np.ndarray],
+  players: Sequence[int],
+  terminals: np.ndarray | slice,
+  reach: np.ndarray,
+) -> np.ndarray:
+  """Multiplies `reach` [r, t] out over the players' pools: [r·Πn, t]."""
+  for player in players:
+    own = pools[player].take(tree.sequences[player, terminals], axis=1)
+    reach = (reach[:, None] * own).reshape(-1, own.shape[1])
+  return reach
+
+
+def _halves(
+  pools: Sequence[np.ndarray], player: int
+) -> tuple[list[int], list[int], int, int]:
+  """Splits the other players in two, and counts each half's profiles."""
+  others = [k for k in range(len(pools)) if k != player]
+  left, right = (
+    others[: (len(others) + 1) // 2],
+    others[(len(others) + 1) // 2 :],
+  )
+  rows, columns = (math.prod(len(pools[k]) for k in h) for h in (left, right))
+  return left, right, rows, columns
+
+
+def _chunks(count: int, height: int) -> Iterator[slice]:
+  width = max(64, _CHUNK // height)
+  return (slice(i, min(i + width, count)) for i in range(0, count, width))
+
+
+def payoffs(tree: tree_lib.Tree, pools: Sequence[np.ndarray]) -> np.ndarray:
+  """Returns [K, n_1, ..., n_K] expected payoffs of all profiles of plans.
+
+  Each plan of the smallest pool is taken alone, with just the terminals that
+  it reaches. The other pools then meet in one matrix product.
+  """
+  count = len(pools)
+  shape = [len(pool) for pool in pools]
+  pivot = int(np.argmin(shape))
+  left, right, rows, columns = _halves(pools, pivot)
+  result = np.zeros((shape[pivot], count * columns, rows))
+  for own, block in zip(pools[pivot], result):
+    reach = own[tree.sequences[pivot]]
+    live = np.flatnonzero(reach)
+    for chunk in _chunks(len(live), rows + count * columns):
+      terminals = live[chunk]
+      block += (
+        _reach(tree, pools, right, terminals, tree.payoffs[:, terminals])
+        @ _reach(tree, pools, left, terminals, reach[None, terminals]).T
+      )
+  axes = [pivot + 1, 0, *(k + 1 for k in right + left)]
+  sizes = [count, *shape]
+  return result.reshape([sizes[a] for a in axes]).transpose(np.argsort(axes))
+
+
+def reach_of_others(
+  tree: tree_lib.Tree,
+  pools: Sequence[np.ndarray],
+  player: int,
+  joint: np.ndarray,
+) -> np.ndarray:
+  """Returns [T] the probability that the other players allow each terminal.
+
+  Args:
+    tree: The game.
+    pools: Every player's plans.
+    player: The player to leave out.
+    joint: [n_1, ..., n_K] a distribution over profiles, correlated or not.
+  """
+  weights = joint.sum(axis=player, keepdims=True)
+  pools = list(pools)
+  for k in range(len(pools)):
+    if k != player:
+      used = np.moveaxis(weights, k, 0).reshape(len(pools[k]), -1).any(axis=1)
+      pools[k], weights = pools[k][used], weights.compress(used, axis=k)
+  if len(pools) == 2:
+    other = 1 - player
+    return (weights.ravel() @ pools[other])[tree.sequences[other]]
+  left, right, rows, columns = _halves(pools, player)
+  weights = weights.reshape(rows, columns).T
+  result = np.empty(tree.payoffs.shape[1])
+  for chunk in _chunks(len(result), rows + 2 * columns):
+    one = np.ones((1, 1))
+    result[chunk] = np.einsum(
+      "ct,ct->t",
+      weights @ _reach(tree, pools, left, chunk, one),
+      _reach(tree, pools, right, chunk, one),
+    )
+  return result
+
+
+def sequence_values(
+  tree: tree_lib.Tree, player: int, weighted: np.ndarray
+) -> np.ndarray:
+  """Sums a weight a terminal into a weight for each of a player's sequences."""
+  count = len(tree.decisions[player].actions)
+  return np.bincount(tree.sequences[player], weighted, minlength=count)
+
+
+def best_response(
+  tree: tree_lib.Tree, player: int, reach: np.ndarray
+) -> tuple[np.ndarray, float]:
+  """Returns a pure best response's action probabilities, and its value.
+
+  Of equally good actions, and where play never gets, it takes the first.
+
+  Args:
+    tree: The game.
+    player: Who responds.
+    reach: [T] the probability that the others allow each terminal.
+  """
+  decisions = tree.decisions[player]
+  weighted = reach * tree.payoffs[player]
+  values = sequence_values(tree, player, weighted)
+  sizes = sequence_values(tree, player, np.abs(weighted))
+  choice = np.zeros(len(values))
+  _backward_pass(decisions.starts, decisions.parents, values, sizes, choice)
+  return choice, float(values[0])
+
+
+@compiled.kernel
+def _backward_pass(
+  starts: np.ndarray,
+  parents: np.ndarray,
+  values: np.ndarray,
+  sizes: np.ndarray,
+  choice: np.ndarray,
+) -> None:
+  choice[0] = 1.0
+  for i in range(len(parents) - 1, -1, -1):
+    best = starts[i]
+    for sequence in range(starts[i], starts[i + 1]):
+      if values[sequence] > values[best]:
+        best = sequence
+    first = starts[i]
+    while values[first] < values[best] - _ROUNDING * sizes[best]:
+      first += 1
+    choice[first] = 1.0
+    values[parents[i]] += values[best]
+    sizes[parents[i]] += sizes[best]
+
+
+def nash_conv(tree: tree_lib.Tree, plans: Sequence[np.ndarray]) -> float:
+  """Returns the sum of what each player gains by a best response."""
+  reaches = [own[sequences] for own, sequences in zip(plans, tree.sequences)]
+  total = 0.0
+  for player, own in enumerate(reaches):
+    others = np.ones(len(own))
+    for k, reach in enumerate(reaches):
+      if k != player:
+        others *= reach
+    value = np.sum(tree.payoffs[player] * others * own)
+    total += best_response(tree, player, others)[1] - value
+  return max(float(total), 0.0)

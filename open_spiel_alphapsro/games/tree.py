@@ -1,0 +1,258 @@
+"""Walks an OpenSpiel game once, into sequence form."""
+
+import array
+from collections.abc import Iterator
+import dataclasses
+import itertools
+import math
+import random
+from typing import Any
+import weakref
+
+import numpy as np
+import pyspiel
+
+MAX_HISTORIES = 5_000_000
+
+# A walk that gets this far has the tree's size estimated before it goes on.
+_ESTIMATE_AT_HISTORIES = 20_000
+_ESTIMATE_AT_DEPTH = 200
+_BEAM = 256
+
+_CHANCE = int(pyspiel.PlayerId.CHANCE)
+_SIMULTANEOUS = int(pyspiel.PlayerId.SIMULTANEOUS)
+_TERMINAL = int(pyspiel.PlayerId.TERMINAL)
+
+
+class UnwalkableError(ValueError):
+  """The game has no sequence form, or one too large to build."""
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Decisions:
+  """One player's information states, each after all that lead to it.
+
+  Sequence 0 is the empty one. Every other sequence is an information state and
+  one of its legal actions.
+
+  Attributes:
+    index: The number of each information state string.
+    starts: [I + 1] state i owns the sequences from starts[i] to starts[i + 1].
+    parents: [I] the player's last sequence before each information state.
+    actions: [S] each sequence's action.
+  """
+
+  index: dict[str, int]
+  starts: np.ndarray
+  parents: np.ndarray
+  actions: np.ndarray
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Tree:
+  """A game in sequence form.
+
+  Attributes:
+    game: The game.
+    decisions: Each player's information states.
+    states: For each player, one game state in each information state.
+    sequences: [K, T] each player's last sequence before each terminal history.
+    payoffs: [K, T] each terminal's payoffs, times the probability of its chance
+      events.
+    magnitude: The largest absolute payoff.
+  """
+
+  game: pyspiel.Game
+  decisions: list[Decisions]
+  states: list[list[pyspiel.State]]
+  sequences: np.ndarray
+  payoffs: np.ndarray
+  magnitude: float
+
+
+# A tree holds its game, so the game's id is not reused while the entry lives.
+_trees: weakref.WeakValueDictionary[int, Tree] = weakref.WeakValueDictionary()
+
+
+def walk(game: pyspiel.Game) -> Tree:
+  """Returns a game's sequence form, shared with whoever else holds it.
+
+  At a simultaneous move the players choose in turn, unseen by each other.
+
+  Raises:
+    UnwalkableError: If the game lacks information states, perfect recall or
+      explicit chance, or has more than `MAX_HISTORIES` histories.
+  """
+  tree = _trees.get(id(game))
+  if tree is None:
+    _check_type(game)
+    tree = _trees[id(game)] = _Walker(game).run()
+  return tree
+
+
+def _refuse(game: pyspiel.Game, cause: str) -> UnwalkableError:
+  return UnwalkableError(f"Cannot solve {game} exactly: {cause}.")
+
+
+def _check_type(game: pyspiel.Game) -> None:
+  kind = game.get_type()
+  if kind.dynamics == pyspiel.GameType.Dynamics.MEAN_FIELD:
+    raise _refuse(game, "it is a mean-field game")
+  if game.num_players() < 2:
+    raise _refuse(game, "it has one player, and PSRO needs two or more")
+  if not kind.provides_information_state_string:
+    raise _refuse(game, "it provides no information states")
+  if kind.chance_mode == pyspiel.GameType.ChanceMode.SAMPLED_STOCHASTIC:
+    raise _refuse(game, "it samples its chance events and does not list them")
+
+
+class _Recorder:
+  """Numbers one player's information states as the walk meets them."""
+
+  def __init__(self, game: pyspiel.Game, player: int) -> None:
+    self._game = game
+    self._player = player
+    self._index: dict[str, int] = {}
+    self._starts = [1]
+    self._parents: list[int] = []
+    self._actions = [-1]
+    self.states: list[pyspiel.State] = []
+
+  def visit(self, state: Any, legal: list[int], parent: int) -> int:
+    """Returns the first sequence of the state's information state."""
+    key = state.information_state_string(self._player)
+    i = self._index.setdefault(key, len(self._parents))
+    if i == len(self._parents):
+      self._parents.append(parent)
+      self._actions += legal
+      self._starts.append(len(self._actions))
+      self.states.append(state)
+    elif (
+      self._parents[i] != parent
+      or self._actions[self._starts[i] : self._starts[i + 1]] != legal
+    ):
+      raise _refuse(
+        self._game,
+        f"it lacks perfect recall at player {self._player}'s information "
+        f"state {key!r:.80}",
+      )
+    return self._starts[i]
+
+  def finish(self) -> Decisions:
+    parts = self._starts, self._parents, self._actions
+    return Decisions(self._index, *(np.array(p, np.int64) for p in parts))
+
+
+# A state, its chance probability, and each player's last sequence.
+_Node = tuple[Any, float, tuple[int, ...]]
+
+
+class _Walker:
+  """A depth-first walk, which keeps only the current path."""
+
+  def __init__(self, game: pyspiel.Game) -> None:
+    self._game = game
+    self._players = range(game.num_players())
+    self._recorders = [_Recorder(game, player) for player in self._players]
+
+  def run(self) -> Tree:
+    sequences = array.array("i")
+    returns, chances = array.array("d"), array.array("d")
+    root = self._game.new_initial_state(), 1.0, (0,) * len(self._players)
+    path: list[Iterator[_Node]] = [iter([root])]
+    histories, estimated = 0, False
+    while path:
+      for state, chance, last in path[-1]:
+        histories += 1
+        if not estimated and (
+          histories > _ESTIMATE_AT_HISTORIES or len(path) > _ESTIMATE_AT_DEPTH
+        ):
+          estimated = True
+          if _seems_too_large(self._game):
+            histories = MAX_HISTORIES + 1
+        if histories > MAX_HISTORIES:
+          raise _refuse(
+            self._game,
+            f"its tree is too large, past the limit of {MAX_HISTORIES:,} "
+            "histories",
+          )
+        player = state.current_player()
+        if player != _TERMINAL:
+          path.append(self._children(state, player, chance, last))
+          break
+        sequences.extend(last)
+        returns.extend(state.returns())
+        chances.append(chance)
+      else:
+        path.pop()
+    utilities = np.asarray(returns).reshape(len(chances), -1).T
+    if not np.isfinite(utilities).all():
+      player = np.argwhere(~np.isfinite(utilities))[0, 0]
+      raise ValueError(f"Player {player} has a payoff that is not finite.")
+    return Tree(
+      self._game,
+      [recorder.finish() for recorder in self._recorders],
+      [recorder.states for recorder in self._recorders],
+      np.ascontiguousarray(np.asarray(sequences).reshape(len(chances), -1).T),
+      np.ascontiguousarray(utilities * np.asarray(chances)),
+      float(np.abs(utilities).max()),
+    )
+
+  def _children(
+    self, state: Any, player: int, chance: float, last: tuple[int, ...]
+  ) -> Iterator[_Node]:
+    if player == _CHANCE:
+      for action, probability in state.chance_outcomes():
+        yield state.child(action), chance * probability, last
+    elif player == _SIMULTANEOUS:
+      choices = [self._choices(state, k, last[k]) for k in self._players]
+      for joint in itertools.product(*choices):
+        after, actions = zip(*joint)
+        child = state.clone()
+        child.apply_actions(actions)
+        yield child, chance, after
+    else:
+      head, tail = last[:player], last[player + 1 :]
+      for sequence, action in self._choices(state, player, last[player]):
+        yield state.child(action), chance, (*head, sequence, *tail)
+
+  def _choices(
+    self, state: Any, player: int, last: int
+  ) -> list[tuple[int, int]]:
+    """Returns the player's (sequence, action) pairs in a state."""
+    legal = state.legal_actions(player)
+    if not legal:  # The player sits out a simultaneous move.
+      return [(last, 0)]
+    first = self._recorders[player].visit(state, legal, last)
+    return list(enumerate(legal, first))
+
+
+def _options(state: Any) -> list[list[int]]:
+  """Returns the legal actions of each who moves in a state."""
+  if state.is_simultaneous_node():
+    return [state.legal_actions(k) or [0] for k in range(state.num_players())]
+  return [state.legal_actions()]
+
+
+def _seems_too_large(game: pyspiel.Game) -> bool:
+  """Estimates the tree's size from a random sample of each level."""
+  rng = random.Random(0)
+  level, width, total = [game.new_initial_state()], 1.0, 1.0
+  while total <= 1.5 * MAX_HISTORIES:
+    options = [_options(state) for state in level]
+    counts = [float(math.prod(map(len, own))) for own in options]
+    if not any(counts):
+      return False
+    width *= sum(counts) / len(level)
+    total += width
+    children = []
+    for i in rng.choices(range(len(level)), counts, k=_BEAM):
+      child = level[i].clone()
+      actions = [rng.choice(legal) for legal in options[i]]
+      if child.is_simultaneous_node():
+        child.apply_actions(actions)
+      else:
+        child.apply_action(actions[0])
+      children.append(child)
+    level = children
+  return True

@@ -1,0 +1,1 @@
+"""Oracles: the expand phase of PSRO."""

@@ -1,0 +1,1 @@
+"""The PSRO loop, its meta-game and its metrics."""

@@ -1,0 +1,225 @@
+"""The PSRO loop: complete the meta-game, solve it, expand the populations."""
+
+from collections.abc import Callable, Sequence
+import dataclasses
+import time
+from typing import Any
+
+import numpy as np
+import pyspiel
+
+from open_spiel_alphapsro import checks
+from open_spiel_alphapsro.games import arenas
+from open_spiel_alphapsro.games import meta_game as meta_game_lib
+from open_spiel_alphapsro.oracles import base as oracles
+from open_spiel_alphapsro.oracles import registry as oracle_registry
+from open_spiel_alphapsro.psro import metrics
+from open_spiel_alphapsro.psro import prepare
+from open_spiel_alphapsro.psro import selection
+from open_spiel_alphapsro.solvers import base as solvers
+from open_spiel_alphapsro.solvers import registry as solver_registry
+
+# A run with no natural end and no given length stops at the first of these.
+_DEFAULT_ITERATIONS = 100
+_DEFAULT_PROFILES = 10**6
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class PsroResult:
+  """The outcome of a PSRO run.
+
+  Attributes:
+    populations: One list a population: strategy indices for payoff tables,
+      OpenSpiel policies for a `pyspiel.Game`.
+    meta_strategy: The meta-solver's last answer, with `.pi` and `.marginals`.
+    meta_game: The payoff tables between the populations' members.
+    history: One dict of measures an iteration, from iteration 0.
+    converged: Whether the run ended because the oracle found nothing to add.
+    policy: For a game tree, one OpenSpiel policy that plays as the marginals
+      do. Otherwise None.
+  """
+
+  populations: list[list[Any]]
+  meta_strategy: solvers.Distribution
+  meta_game: list[np.ndarray]
+  history: list[dict[str, Any]]
+  converged: bool
+  policy: Any = None
+
+
+class Run:
+  """A PSRO run, advanced one iteration at a time.
+
+  An iteration's randomness depends on the seed and its number alone, so a run
+  can be rebuilt from its meta-game and history.
+  """
+
+  def __init__(
+    self,
+    arena: arenas.Arena,
+    *,
+    meta_solver: Any,
+    oracle: Any,
+    iterations: int | None,
+    seed: int,
+    keep_repeats: bool | None = None,
+    sample_from_marginals: bool = False,
+    number_policies_selected: int = 1,
+    selector: str = "probabilistic",
+    rectified: bool = False,
+  ) -> None:
+    """Checks the settings. The arguments are those of `run_psro`."""
+    self.meta = meta_game_lib.MetaGame(arena)
+    self.history: list[dict[str, Any]] = []
+    self.converged = False
+    self._seed = checks.integer("seed", seed, 0)
+    self._solver = solver_registry.get(meta_solver, arena.tie_tolerance)
+    self._oracle = oracle_registry.get(oracle, arena)
+    self._selection: dict[str, Any] = {
+      "selector": checks.choice("selector", selector, selection.SELECTORS),
+      "count": checks.integer(
+        "number_policies_selected", number_policies_selected, 1
+      ),
+      "rectified": rectified,
+      "from_marginals": sample_from_marginals,
+    }
+    is_tree = isinstance(arena.game, pyspiel.Game)
+    if keep_repeats is None:
+      keep_repeats = is_tree and not oracle_registry.is_pbr(oracle)
+    self._keep_repeats = keep_repeats
+    self.iterations = iterations
+    if iterations is not None:
+      self.iterations = checks.integer("iterations", iterations, 0)
+      if keep_repeats:
+        meta_game_lib.check_size([self.iterations + 1] * arena.num_players)
+    elif keep_repeats or not arena.is_one_move:
+      longest = int(_DEFAULT_PROFILES ** (1 / arena.num_players) + 1e-9)
+      self.iterations = max(1, min(_DEFAULT_ITERATIONS, longest))
+
+  @property
+  def finished(self) -> bool:
+    limit = self.iterations
+    return self.converged or (limit is not None and len(self.history) > limit)
+
+  def _rng(self, iteration: int, phase: int) -> np.random.Generator:
+    return np.random.default_rng([self._seed, iteration, phase])
+
+  def start(self, initial: Sequence[Sequence[Any]] | None) -> None:
+    """Runs iteration 0, on the first populations."""
+    began = time.perf_counter()
+    if initial is None:
+      initial = self.meta.arena.initial(self._rng(0, 0))
+    self.meta.add(initial, self._keep_repeats)
+    self._evaluate(began)
+
+  def step(self) -> None:
+    """Expands the populations, and evaluates them if they grew."""
+    began = time.perf_counter()
+    if self.meta.add(self._oracle(self._request), self._keep_repeats):
+      self._evaluate(began)
+    else:
+      self.converged = True
+
+  def solve(self, iteration: int) -> None:
+    """Solves an iteration's complete meta-game, ready for the oracle."""
+    strategy = solvers.solve(self._solver, self.meta.tables)
+    rng = self._rng(iteration, 2)
+    targets = selection.targets(self.meta, strategy, rng, **self._selection)
+    self._request = oracles.OracleRequest(self.meta, strategy, targets, rng)
+
+  def _evaluate(self, began: float) -> None:
+    iteration = len(self.history)
+    self.meta.complete(self._rng(iteration, 1))
+    self.solve(iteration)
+    measures = metrics.measure(self._request)
+    before = self.history[-1]["seconds"] if self.history else 0.0
+    self.history.append(
+      {
+        "iteration": iteration,
+        "total_pool_length": sum(map(len, self.meta.populations)),
+        "seconds": before + time.perf_counter() - began,
+        **measures,
+      }
+    )
+
+  def result(self) -> PsroResult:
+    """Returns the run as it stands."""
+    return summarize(
+      self.meta, self._request.meta_strategy, self.history, self.converged
+    )
+
+
+def summarize(
+  meta: meta_game_lib.MetaGame,
+  strategy: solvers.Distribution,
+  history: list[dict[str, Any]],
+  converged: bool,
+) -> PsroResult:
+  """Returns the result that a solved meta-game amounts to."""
+  policy = None
+  if isinstance(meta.arena, arenas.TreeArena):
+    marginals = selection.seat_marginals(meta, strategy)
+    policy = meta.arena.mixture(meta.pools, marginals)
+  populations = [list(own) for own in meta.populations]
+  return PsroResult(
+    populations, strategy, meta.tables, list(history), converged, policy
+  )
+
+
+def run_psro(
+  game: Any,
+  meta_solver: Any = "alpharank",
+  oracle: Any = "pbr",
+  initial: Sequence[Sequence[Any]] | None = None,
+  iterations: int | None = None,
+  seed: int = 0,
+  *,
+  keep_repeats: bool | None = None,
+  sample_from_marginals: bool = False,
+  number_policies_selected: int = 1,
+  callback: Callable[[dict[str, Any]], Any] | None = None,
+) -> PsroResult:
+  """Runs policy-space response oracles. docs/psro.md has the details.
+
+  Args:
+    game: Payoff tables, as for `rank`, or a `pyspiel.Game`.
+    meta_solver: "alpharank", "uniform", or a callable that takes payoff tables
+      and returns an object with `.pi` and `.marginals`.
+    oracle: "br", "pbr", "novelty_pbr", or a callable that takes an
+      `OracleRequest` and returns one list of new strategies a population.
+    initial: One list of strategies a population. By default a random profile
+      of payoff tables, or the uniform policy.
+    iterations: The most iterations to run. By default payoff tables run until
+      nothing is new; a game tree runs for 100, or fewer with many players.
+    seed: Seeds all randomness.
+    keep_repeats: Whether a strategy may join a population twice. By default
+      only in a `pyspiel.Game`, and not with PBR.
+    sample_from_marginals: Whether oracles answer the product of the marginals
+      and not the joint, correlated meta-strategy.
+    number_policies_selected: How many members of each population to train from.
+    callback: Called with each new entry of the history.
+
+  Returns:
+    The populations, the last meta-strategy and the history.
+
+  Raises:
+    ValueError: If an argument is bad, or the game cannot be handled.
+  """
+  run = Run(
+    prepare.arena_for(game),
+    meta_solver=meta_solver,
+    oracle=oracle,
+    iterations=iterations,
+    seed=seed,
+    keep_repeats=keep_repeats,
+    sample_from_marginals=sample_from_marginals,
+    number_policies_selected=number_policies_selected,
+  )
+  run.start(initial)
+  while not run.converged:
+    if callback is not None:
+      callback(dict(run.history[-1]))
+    if run.finished:
+      break
+    run.step()
+  return run.result()

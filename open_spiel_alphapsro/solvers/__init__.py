@@ -1,0 +1,1 @@
+"""Meta-solvers: payoff tables in, a meta-strategy out."""

@@ -1,0 +1,67 @@
+"""What every meta-solver takes and returns."""
+
+from collections.abc import Callable, Sequence
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from open_spiel_alphapsro.games import arenas
+from open_spiel_alphapsro.games import tables as tables_lib
+from open_spiel_alphapsro.ranking import alpharank
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class MetaStrategy:
+  """A distribution over the profiles of a meta-game.
+
+  Attributes:
+    pi: [N] the mass of each profile, flat, in C order.
+    marginals: One distribution over strategies a population.
+  """
+
+  pi: np.ndarray
+  marginals: list[np.ndarray]
+
+  @classmethod
+  def independent(cls, marginals: Sequence[np.ndarray]) -> "MetaStrategy":
+    """Returns the product of one marginal a population."""
+    marginals = [np.asarray(own, np.float64) for own in marginals]
+    return cls(arenas.product(marginals).ravel(), marginals)
+
+
+Distribution = MetaStrategy | alpharank.Ranking
+MetaSolver = Callable[[tables_lib.Tables], Distribution]
+
+
+def uniform(payoff_tables: Any) -> MetaStrategy:
+  """Returns the uniform distribution, with which PSRO is fictitious play."""
+  counts = tables_lib.strategy_counts(tables_lib.as_tables(payoff_tables))
+  return MetaStrategy.independent([np.full(n, 1 / n) for n in counts])
+
+
+def solve(solver: MetaSolver, tables: tables_lib.Tables) -> Distribution:
+  """Calls a meta-solver, and checks that its answer is a distribution."""
+  answer = solver(tables_lib.as_arrays(tables))
+  shape = tables_lib.strategy_counts(tables)
+  try:
+    pi = np.asarray(answer.pi, np.float64).ravel()
+    marginals = [np.asarray(own, np.float64) for own in answer.marginals]
+  except AttributeError:
+    raise ValueError(
+      "A meta-solver must return an object with .pi and .marginals, not "
+      f"{type(answer).__name__}."
+    ) from None
+  shapes = [own.shape for own in marginals]
+  if pi.size != np.prod(shape) or shapes != [(n,) for n in shape]:
+    raise ValueError(
+      f"The meta-game has shape {tuple(shape)}, but the meta-solver returned "
+      f"{pi.size} masses and marginals of shapes {shapes}."
+    )
+  if not all(
+    p.min() >= 0 and abs(p.sum() - 1) < 1e-6 for p in [pi, *marginals]
+  ):
+    raise ValueError("The meta-solver's masses must be >= 0 and sum to 1.")
+  if isinstance(answer, alpharank.Ranking):
+    return answer
+  return MetaStrategy(pi, marginals)
