@@ -166,12 +166,12 @@ class _Sweeper:
     """Marks all that the marked states reach, or all that reach them."""
     sources, targets = self._links if forward else self._links[::-1]
     stream = self._lines.stream
-    before, count = -1, np.count_nonzero(marks)
+    before, count = -1, int(np.count_nonzero(marks))
     while before < count < len(marks) and self._sweeps <= _MAX_SWEEPS:
       self._sweeps += 1
       marks[targets[marks[sources]]] = True
       self._lines.scan(lambda part: _spread(stream[part], marks, forward))
-      before, count = count, np.count_nonzero(marks)
+      before, count = count, int(np.count_nonzero(marks))
 
 
 @compiled.kernel
