@@ -8,8 +8,14 @@ from open_spiel_alphapsro.oracles.base import OracleRequest
 from open_spiel_alphapsro.psro.loop import PsroResult
 from open_spiel_alphapsro.psro.loop import run_psro
 from open_spiel_alphapsro.ranking.alpharank import Ranking
+from open_spiel_alphapsro.ranking.alpharank import estimate_memory
 from open_spiel_alphapsro.ranking.alpharank import rank
+from open_spiel_alphapsro.ranking.alpharank import sink_components
+from open_spiel_alphapsro.ranking.alpharank import transition_matrix
 from open_spiel_alphapsro.ranking.limits import ConvergenceError
+from open_spiel_alphapsro.ranking.sweeps import Sweep
+from open_spiel_alphapsro.ranking.sweeps import sweep_alpha
+from open_spiel_alphapsro.ranking.sweeps import sweep_epsilon
 from open_spiel_alphapsro.solvers.base import MetaStrategy
 
 __version__ = "0.1.0"
@@ -21,6 +27,12 @@ __all__ = [
   "OracleRequest",
   "PsroResult",
   "Ranking",
+  "Sweep",
+  "estimate_memory",
   "rank",
   "run_psro",
+  "sink_components",
+  "sweep_alpha",
+  "sweep_epsilon",
+  "transition_matrix",
 ]

@@ -9,18 +9,21 @@ from collections.abc import Callable, Iterable
 from concurrent import futures
 import functools
 import itertools
+import math
 import os
 import threading
 from typing import Any, TypeVar, cast
 
 import numba
+import threadpoolctl
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 _T = TypeVar("_T")
 _R = TypeVar("_R")
 
-# Below this many elementary steps a thread hand-over costs more than it saves.
-_MIN_PARALLEL_WORK = 150_000
+# Work is counted in steps of about a nanosecond. Below this many, handing over
+# to a thread and to its cache costs more than it saves.
+_MIN_PARALLEL_WORK = 1_000_000
 _worker = threading.local()
 
 
@@ -47,6 +50,16 @@ def num_threads() -> int:
 
 
 @functools.cache
+def _blas() -> threadpoolctl.ThreadpoolController:
+  return threadpoolctl.ThreadpoolController()
+
+
+def one_blas_thread() -> Any:
+  """Returns a context in which BLAS leaves the other cores to our threads."""
+  return _blas().limit(limits=1, user_api="blas")
+
+
+@functools.cache
 def _pool(process_id: int) -> futures.ThreadPoolExecutor:
   del process_id  # Only the cache key: threads do not survive a fork.
   return futures.ThreadPoolExecutor(
@@ -57,6 +70,13 @@ def _pool(process_id: int) -> futures.ThreadPoolExecutor:
 def _is_serial(work: float) -> bool:
   nested = getattr(_worker, "active", False)
   return nested or work < _MIN_PARALLEL_WORK or num_threads() == 1
+
+
+def alongside(function: Callable[[], _R]) -> Callable[[], _R]:
+  """Starts `function` on another core; returns what waits for its result."""
+  if _is_serial(math.inf):
+    return functools.cache(function)
+  return _pool(os.getpid()).submit(function).result
 
 
 def map_threads(

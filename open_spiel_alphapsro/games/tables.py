@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from open_spiel_alphapsro import compiled
+from open_spiel_alphapsro.games import heuristic_tables
 
 # K arrays of shape (n_1, ..., n_K), or one square array for one population.
 Tables = Sequence[np.ndarray]
@@ -22,7 +23,8 @@ def as_tables(payoff_tables: Any) -> list[np.ndarray]:
 
   Args:
     payoff_tables: K array-likes of shape (n_1, ..., n_K), or one square
-      array-like for a single population, in a sequence.
+      array-like for a single population, in a sequence. OpenSpiel's heuristic
+      payoff tables may stand in for them.
 
   Raises:
     ValueError: If a table is ragged, empty, of the wrong shape, or holds
@@ -55,7 +57,15 @@ def as_arrays(payoff_tables: Any) -> list[np.ndarray]:
     ) from None
   if not given:
     raise ValueError("payoff_tables is empty: give one table a player.")
-  tables = [_as_array(player, table) for player, table in enumerate(given)]
+  tables = [
+    _as_array(
+      k,
+      heuristic_tables.as_array(given, k)
+      if heuristic_tables.is_heuristic(table)
+      else table,
+    )
+    for k, table in enumerate(given)
+  ]
   _check_shapes(tables)
   return tables
 

@@ -132,7 +132,8 @@ class Ranker:
       budget: The memory limit and the progress setting.
     """
     tables = tables_lib.as_arrays(payoff_tables)
-    size = math.prod(tables_lib.strategy_counts(tables))
+    shape = tables_lib.strategy_counts(tables)
+    size = math.prod(shape)
     if len(tables) > 1 and not model.local:
       raise ValueError("The non-local selection model is for one population.")
     if size > lines_lib.MAX_PROFILES // 2:
@@ -140,11 +141,10 @@ class Ranker:
         f"The game has {size:,} profiles, over the limit of "
         f"{lines_lib.MAX_PROFILES // 2:,} at any max_memory."
       )
-    kind = (
-      one_population if len(tables) == 1 else many_populations
-    ).ResponseGraph
+    kind = _graph_type(shape)
+    copies = sum(t.nbytes for t in tables if not t.flags.c_contiguous)
     self.budget = (budget or limits.Budget.checked(None)).reserve(
-      kind.bytes_needed(tables, model), f"Ranking {size:,} profiles"
+      kind.bytes_needed(shape, model) + copies, f"Ranking {size:,} profiles"
     )
     if self.budget.progress is None and tables[0].size < 5000:
       self.budget = dataclasses.replace(self.budget, progress=False)
@@ -220,6 +220,11 @@ class Ranker:
     matrix.sort_indices()
     return matrix
 
+  def transitions(self, model: models.Model) -> sparse.csr_array:
+    """Returns the [N, N] transition matrix."""
+    moves = self.rates(model) / max(self.graph.degree, 1)
+    return moves + sparse.diags_array(np.maximum(1 - moves.sum(axis=1), 0))
+
 
 def rank(
   payoff_tables: Any,
@@ -264,3 +269,52 @@ def rank(
   model = models.Model.checked(epsilon, alpha, m, use_local_selection_model)
   budget = limits.Budget.checked(max_memory, progress)
   return Ranker(payoff_tables, model, tie_tolerance, budget).rank(model)
+
+
+def sink_components(
+  payoff_tables: Any,
+  *,
+  tie_tolerance: float | None = None,
+  max_memory: float | None = None,
+) -> list[np.ndarray]:
+  """Returns `rank(...).sinks`, without the work of the distribution."""
+  budget = limits.Budget.checked(max_memory)
+  return Ranker(
+    payoff_tables, models.Model(), tie_tolerance, budget
+  ).graph.sinks
+
+
+def transition_matrix(
+  payoff_tables: Any,
+  *,
+  epsilon: float | None = None,
+  alpha: float | None = None,
+  m: int = 50,
+  use_local_selection_model: bool = True,
+  tie_tolerance: float | None = None,
+  max_memory: float | None = None,
+) -> sparse.csr_array:
+  """Returns the [N, N] transition matrix C, for the arguments of `rank`.
+
+  Rows sum to one. A rate too small for a float is zero here, as is a losing
+  move in a limit model, so C alone may not determine the distribution.
+  """
+  model = models.Model.checked(epsilon, alpha, m, use_local_selection_model)
+  budget = limits.Budget.checked(max_memory)
+  return Ranker(payoff_tables, model, tie_tolerance, budget).transitions(model)
+
+
+def estimate_memory(shape: Sequence[int], *, alpha: float | None = None) -> int:
+  """Returns the bytes that `rank` sets aside, besides the payoffs.
+
+  Args:
+    shape: The number of strategies of each population.
+    alpha: As for `rank`. Models with an α keep the sorted payoffs.
+  """
+  shape = [checks.integer("A number of strategies", n, 1) for n in shape]
+  model = models.Model.checked(None, alpha, 50, True)
+  return _graph_type(shape).bytes_needed(shape, model)
+
+
+def _graph_type(shape: Sequence[int]) -> Any:
+  return (one_population if len(shape) == 1 else many_populations).ResponseGraph

@@ -1,35 +1,33 @@
 """Markov chains that compute flows without storing their moves.
 
-Vectors have two columns, because the iteration follows two starts at once.
+They work on the tables of `flows`, which follow two vectors of masses at once.
 """
 
 from collections.abc import Iterator, Sequence
 import dataclasses
-import math
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from open_spiel_alphapsro import compiled
+from open_spiel_alphapsro.ranking import flows
 from open_spiel_alphapsro.ranking import lines as lines_lib
 from open_spiel_alphapsro.ranking import models
-
-_START, _TIED, _ID = lines_lib.START, lines_lib.TIED, lines_lib.ID
 
 
 class Chain(Protocol):
   """An irreducible chain in continuous time.
 
   Attributes:
-    out: [n] each state's total rate of leaving.
-    slots: The rows that a vector needs: n, and scratch rows that stay zero.
+    out: [n] each state's total rate of moving, perhaps also to itself.
+    slots: The rows that a table needs: n, and scratch rows that stay zero.
   """
 
   out: np.ndarray
   slots: int
 
-  def add_inflow(self, mass: np.ndarray, flow: np.ndarray) -> None:
-    """Adds to `flow` [slots, 2] what each state receives from `mass`."""
+  def add_inflow(self, table: np.ndarray) -> None:
+    """Adds to the table's flows what each state receives from its masses."""
 
   def matrix(self) -> np.ndarray:
     """Returns the [n, n] rates from row to column."""
@@ -43,8 +41,8 @@ class DenseChain:
     self.out = rates.sum(axis=1)
     self.slots = len(rates)
 
-  def add_inflow(self, mass: np.ndarray, flow: np.ndarray) -> None:
-    flow += (mass.T @ self._rates).T
+  def add_inflow(self, table: np.ndarray) -> None:
+    table[:, 2:] += (table[:, :2].T.copy() @ self._rates).T
 
   def matrix(self) -> np.ndarray:
     return self._rates
@@ -85,50 +83,64 @@ class LineChain:
     self._lines = lines
     self._model = model
     self._lumps = lumps
-    self._pairwise = model.alpha is not None and not model.is_limit
+    self._ordinal = model.alpha is None or model.is_limit
+    down = 0.0 if model.is_limit else max(model.epsilon, models.RATE_FLOOR)
+    self._rates = 1 - model.epsilon, model.tie_rate, down
     self.slots = lines.size
-    totals = np.zeros((self.slots, 2))
-    self._scan(np.ones((self.slots, 2)), totals, reverse=True)
-    size = self.slots - (len(lumps.owners) if lumps else 0)
-    self.out = totals[:size, 0].copy()
+    self._noisy = self._ordinal and 0 < down <= 0.5 and len(lines.runs) > 0
+    out = np.zeros(self.slots)
+    if self._noisy:
+      lines.scan(
+        lambda part: flows.noisy_out(
+          lines.stream, lines.runs_in(part), down, out
+        )
+      )
+    elif self._ordinal:
+      lines.scan(
+        lambda part: flows.ordinal_out(lines.stream[part], *self._rates, out)
+      )
+    else:
+      table = flows.new_table(self.slots)
+      table[:, 0] = 1
+      self._select(table, reverse=True)
+      out[:] = table[:, 2]
+    self.out = out[: self.slots - (len(lumps.owners) if lumps else 0)]
     if lumps:
       self.out[lumps.first :] = np.add.reduceat(lumps.rates, lumps.starts[:-1])
 
-  def _scan(self, mass: np.ndarray, flow: np.ndarray, reverse: bool) -> None:
-    stream, values, model = self._lines.stream, self._lines.values, self._model
-    if self._pairwise:
-      self._lines.scan(
-        lambda part: _selection_flow(
-          stream[part], values[part], model.parameters, reverse, mass, flow
-        ),
-        cost=30,
-      )
-      return
-    up = 1 - model.epsilon
-    down = 0.0 if model.is_limit else max(model.epsilon, models.RATE_FLOOR)
-    if reverse:
-      up, down = down, up
-    self._lines.scan(
-      lambda part: _ordinal_flow(
-        stream[part], up, model.tie_rate, down, mass, flow
-      )
+  def _select(self, table: np.ndarray, reverse: bool) -> None:
+    lines, model = self._lines, self._model.parameters
+    lines.scan(
+      lambda part: flows.selection(
+        lines.stream[part], lines.values[part], model, reverse, table
+      ),
+      cost=60,
     )
 
-  def add_inflow(self, mass: np.ndarray, flow: np.ndarray) -> None:
-    self._scan(mass, flow, reverse=False)
+  def add_inflow(self, table: np.ndarray) -> None:
+    scan, stream = self._lines.scan, self._lines.stream
+    up, tie, down = self._rates
+    if not self._ordinal:
+      self._select(table, reverse=False)
+    elif down == 0:
+      scan(lambda part: flows.limit(stream[part], tie, table))
+    elif self._noisy:
+      runs_in = self._lines.runs_in
+      scan(lambda part: flows.noisy(stream, runs_in(part), down, table))
+    else:
+      scan(lambda part: flows.ordinal(stream[part], up, tie, down, table))
     if self._lumps:
-      _lump_flow(self._lumps, mass, flow)
+      _lump_flow(self._lumps, table)
 
   def matrix(self) -> np.ndarray:
     size = len(self.out)
-    rates = np.empty((size, size))
+    rates, table = np.empty((size + 1, size)), flows.new_table(self.slots)
     for first in range(0, size, 2):
-      rows = np.arange(first, min(first + 2, size))
-      mass, flow = np.zeros((2, self.slots, 2))
-      mass[rows, rows - first] = 1
-      self.add_inflow(mass, flow)
-      rates[rows] = flow[:size, : len(rows)].T
-    return rates
+      table[:] = 0
+      table[first, 0] = table[min(first + 1, size - 1), 1] = 1
+      self.add_inflow(table)
+      rates[first : first + 2] = table[:size, 2:].T
+    return rates[:size]
 
 
 def restrict(
@@ -182,116 +194,17 @@ def _pack(lumps: Sequence[Lump], first: int, slots: np.ndarray) -> _Lumps:
 
 def imbalance(chain: Chain, mass: np.ndarray) -> float:
   """Returns the L1 norm of inflow minus outflow under `mass` [n]."""
-  both, flow = np.zeros((chain.slots, 2)), np.zeros((chain.slots, 2))
-  both[: len(mass), 0] = mass
-  chain.add_inflow(both, flow)
-  net = flow[: len(mass), 0]
-  net -= np.multiply(mass, chain.out, out=both[: len(mass), 1])
-  return float(np.abs(net, out=net).sum())
+  table = flows.new_table(chain.slots)
+  table[: len(mass), 0] = mass
+  chain.add_inflow(table)
+  return float(np.abs(table[: len(mass), 2] - mass * chain.out).sum())
 
 
 @compiled.kernel
-def _ordinal_flow(
-  stream: np.ndarray,
-  up: float,
-  tie: float,
-  down: float,
-  mass: np.ndarray,
-  flow: np.ndarray,
-) -> None:
-  """Adds the flows of a model in which only the order of payoffs matters.
-
-  They are prefix and suffix sums along each line; nothing is subtracted.
-  """
-  x, y = mass.reshape(-1), flow.reshape(-1)
-  one, end, length = np.uint64(1), np.uint64(0), np.uint64(len(stream))
-  while end < length:
-    start = end
-    ties = False
-    far0 = far1 = near0 = near1 = 0.0  # Strictly worse entries; tied ones.
-    while True:
-      i = np.uint64(stream[end] & _ID) << one
-      if stream[end] & _TIED:
-        ties = True
-        y[i] += up * far0 + tie * near0
-        y[i + one] += up * far1 + tie * near1
-        near0, near1 = near0 + x[i], near1 + x[i + one]
-      else:
-        far0, far1 = far0 + near0, far1 + near1
-        near0, near1 = x[i], x[i + one]
-        y[i] += up * far0
-        y[i + one] += up * far1
-      end += one
-      if end == length or stream[end] & _START:
-        break
-    if not ties and down == 0:
-      continue
-    far0 = far1 = near0 = near1 = 0.0
-    position = end
-    while position > start:
-      position -= one
-      i = np.uint64(stream[position] & _ID) << one
-      y[i] += down * far0 + tie * near0
-      y[i + one] += down * far1 + tie * near1
-      near0, near1 = near0 + x[i], near1 + x[i + one]
-      if not stream[position] & _TIED:
-        far0, far1 = far0 + near0, far1 + near1
-        near0 = near1 = 0.0
-
-
-@compiled.vector_kernel
-def _selection_flow(
-  stream: np.ndarray,
-  values: np.ndarray,
-  model: models.Parameters,
-  reverse: bool,
-  mass: np.ndarray,
-  flow: np.ndarray,
-) -> None:
-  """Adds the flows of the finite-α model.
-
-  Across a gap u, the rate up is (1 - e^-u) / (1 - e^-mu), and the rate down is
-  e^-(m-1)u times that. The three terms of a pair follow from those of the
-  adjacent gaps by sums and products, so a pair costs no exponential.
-  """
-  end = 0
-  work = np.empty((7, 0))
-  while end < len(stream):
-    start, end = end, lines_lib.line_end(stream, end)
-    if work.shape[1] < end - start:
-      work = np.empty((7, end - start))
-    top, bottom, back = work[0], work[1], work[2]
-    x0, x1, y0, y1 = work[3], work[4], work[5], work[6]
-    for j in range(end - start):
-      state = stream[start + j] & _ID
-      own0, own1 = mass[state, 0], mass[state, 1]
-      x0[j], x1[j], top[j], bottom[j], back[j] = own0, own1, 0.0, 0.0, 1.0
-      gap = values[start + j] - values[start + max(j - 1, 0)]
-      u = min(max(model.alpha * gap, 1e-100), 1e100)
-      rise, steep = -math.expm1(-u), -math.expm1(-model.m * u)
-      fall = math.exp(-min((model.m - 1) * u, 240.0))
-      sum0 = sum1 = 0.0
-      for i in range(j):
-        top[i] = top[i] * (1 - rise) + rise
-        bottom[i] = bottom[i] * (1 - steep) + steep
-        product = back[i] * fall
-        back[i] = product if product > models.RATE_FLOOR else models.RATE_FLOOR
-        gain = top[i] / bottom[i]
-        loss = gain * back[i]
-        up, down = (loss, gain) if reverse else (gain, loss)
-        sum0, sum1 = sum0 + up * x0[i], sum1 + up * x1[i]
-        y0[i] += down * own0
-        y1[i] += down * own1
-      y0[j], y1[j] = sum0, sum1
-    for j in range(end - start):
-      flow[stream[start + j] & _ID, 0] += y0[j]
-      flow[stream[start + j] & _ID, 1] += y1[j]
-
-
-@compiled.kernel
-def _lump_flow(lumps: _Lumps, mass: np.ndarray, flow: np.ndarray) -> None:
+def _lump_flow(lumps: _Lumps, table: np.ndarray) -> None:
   """Moves the scratch slots' inflow to their lumps, and adds the exits."""
   first, owners, starts, targets, rates = lumps
+  mass, flow = table[:, :2], table[:, 2:]
   scratch = len(flow) - len(owners)
   for column in range(2):
     for i in range(len(owners)):

@@ -15,6 +15,7 @@ from scipy import sparse
 
 from open_spiel_alphapsro import compiled
 from open_spiel_alphapsro.ranking import chains
+from open_spiel_alphapsro.ranking import elimination
 from open_spiel_alphapsro.ranking import iteration
 from open_spiel_alphapsro.ranking import limits
 from open_spiel_alphapsro.ranking import lines as lines_lib
@@ -22,6 +23,7 @@ from open_spiel_alphapsro.ranking import models
 from open_spiel_alphapsro.ranking import sinks as sinks_lib
 
 _ID = lines_lib.ID
+_HUGE = elimination.MAX_STATES
 # Sums of losses this close, relative to the payoffs in them, count as equal.
 _COST_ROUNDING = 1e-13
 
@@ -33,12 +35,16 @@ def solve_sinks(
   budget: limits.Budget,
 ) -> tuple[list[np.ndarray], np.ndarray]:
   """Returns each sink's own stationary distribution, and its imbalance."""
+  if len(sinks) == 1 and len(sinks[0]) > max(lines.size / 2, _HUGE):
+    # Most states are in the sink, so it does not pay to copy out its lines.
+    chain = chains.LineChain(lines, model)
+    mass, imbalance = iteration.stationary(chain, budget, support=sinks[0])
+    return [mass[sinks[0]]], np.array([imbalance])
   masses, imbalances = [np.ones(1)] * len(sinks), np.zeros(len(sinks))
   cyclic = [i for i, sink in enumerate(sinks) if len(sink) > 1]
   parts = chains.restrict(lines, model, [(sinks[i], []) for i in cyclic])
   for i, chain in zip(cyclic, parts):
-    masses[i] = iteration.solve(chain, budget, entrywise=len(sinks) > 1)
-    imbalances[i] = chains.imbalance(chain, masses[i])
+    masses[i], imbalances[i] = iteration.solve(chain, budget, len(sinks) > 1)
   return masses, imbalances
 
 
@@ -161,7 +167,7 @@ class _Hierarchy:
       parts.append((states[owners < 0], lumps))
     restricted = chains.restrict(self._lines, self._model, parts)
     for (free, lumps), chain in zip(parts, restricted):
-      mass = iteration.solve(chain, self._budget, entrywise=True)
+      mass, _ = iteration.solve(chain, self._budget, entrywise=True)
       slowest = max(lumps, key=lambda lump: lump.cost)
       self._depth = slowest.cost
       orders = np.full(len(mass), slowest.cost)

@@ -29,6 +29,8 @@ MAX_PROFILES = 1 << 30
 
 _BLOCK = 1 << 15
 _MIN_WIDTH = 16  # Adjacent profiles in a block, to use whole cache lines.
+_SHORT_LINE = 48
+_LANES = 64
 _R = TypeVar("_R")
 
 
@@ -43,12 +45,19 @@ class Lines:
       it was asked for.
     phases: For each phase, the offsets in `stream` at which its blocks start,
       and its end.
+    runs: [R, 3] the start, stop and line length of each stretch of equally
+      long lines; the length is 0 if there is a tie. Empty for part of a game.
   """
 
   size: int
   stream: np.ndarray
   values: np.ndarray
   phases: Sequence[Sequence[int]]
+  runs: np.ndarray
+
+  def runs_in(self, part: slice) -> np.ndarray:
+    low, high = self.runs[:, 0].searchsorted([part.start, part.stop])
+    return self.runs[low:high]
 
   def scan(self, visit: Callable[[slice], _R], cost: float = 1) -> list[_R]:
     """Calls `visit` on parts of the stream, in parallel where that is safe."""
@@ -74,7 +83,7 @@ class _Block(NamedTuple):
 def _phases(shape: tuple[int, ...]) -> Iterator[list[_Block]]:
   """Groups adjacent axes into phases, and cuts each phase into blocks."""
   stop = len(shape)
-  target = min(_BLOCK, max(math.prod(shape) // 8, _BLOCK // 8))
+  target = min(_BLOCK, max(math.prod(shape) // 4, _BLOCK // 8))
   while stop:
     inner = math.prod(shape[stop:])
     start = stop - 1
@@ -116,6 +125,8 @@ def sort(
   stream = np.empty(size * len(players), np.uint32)
   values = np.empty(len(stream) if keep_values else 0)
 
+  runs = []
+
   def sort_block(job: tuple[_Block, int]) -> None:
     (axes, outer, inner), offset = job
     view = (-1, *shape[axes.start : axes.stop], math.prod(shape[axes.stop :]))
@@ -125,18 +136,20 @@ def sort(
     ids = ids + np.arange(inner.start, inner.stop)
     ids = ids.reshape(len(outer), *view[1:-1], len(inner))
     for position, axis in enumerate(axes, 1):
-      block = np.moveaxis(flat[axis].reshape(view)[part], position, -1)
-      rows = np.array(block, np.float64, order="C").reshape(-1, shape[axis])
-      span = slice(offset, offset + rows.size)
-      _write_lines(
-        rows,
-        np.argsort(rows, axis=1),
+      block = np.moveaxis(flat[axis].reshape(view)[part], position, 0)
+      columns = np.array(block, np.float64, order="C").reshape(shape[axis], -1)
+      span = slice(offset, offset + columns.size)
+      bases, stride = (
         ids.take(0, position).ravel(),
         math.prod(shape[axis + 1 :]),
-        rules[players[axis]],
-        stream[span],
-        values[span],
       )
+      target = bases, stride, rules[players[axis]], stream[span], values[span]
+      if shape[axis] <= _SHORT_LINE and columns.size >= _BLOCK // 16:
+        ties = _write_short_lines(columns, *target)
+      else:
+        order = np.argsort(np.ascontiguousarray(columns.T), axis=1)
+        ties = _write_lines(columns, order, *target)
+      runs.append((offset, span.stop, 0 if ties else shape[axis]))
       offset = span.stop
 
   jobs: list[tuple[_Block, int]] = []
@@ -149,35 +162,80 @@ def sort(
     begin = phases[-1][-1] if phases else 0
     phases.append(list(itertools.accumulate(lengths, initial=begin)))
     jobs += zip(blocks, phases[-1])
-  compiled.map_threads(sort_block, jobs, len(stream))
-  return Lines(size, stream, values, phases)
+  compiled.map_threads(sort_block, jobs, 10 * len(stream))
+  return Lines(size, stream, values, phases, np.array(sorted(runs), np.int64))
+
+
+@compiled.kernel
+def _write_short_lines(
+  columns: np.ndarray,
+  bases: np.ndarray,
+  stride: int,
+  rule: models.TieRule,
+  stream: np.ndarray,
+  values: np.ndarray,
+) -> bool:
+  """Sorts by comparing all pairs, which vectorises across lines."""
+  count, lines = columns.shape
+  batch, order = np.zeros((count, _LANES)), np.empty((_LANES, count), np.int64)
+  ranks, ties = np.empty(_LANES, np.int64), False
+  for first in range(0, lines, _LANES):
+    width = min(_LANES, lines - first)
+    for i in range(count):
+      for lane in range(width):
+        batch[i, lane] = columns[i, np.uint64(first + lane)]
+    for i in range(count):
+      ranks[:] = 0
+      for j in range(i):
+        for lane in range(_LANES):
+          ranks[lane] += batch[j, lane] <= batch[i, lane]
+      for j in range(i + 1, count):
+        for lane in range(_LANES):
+          ranks[lane] += batch[np.uint64(j), lane] < batch[i, lane]
+      for lane in range(width):
+        order[lane, np.uint64(ranks[lane])] = i
+    done = first * count
+    ties |= _write_lines(
+      batch,
+      order[:width],
+      bases[first:],
+      stride,
+      rule,
+      stream[done:],
+      values[done:],
+    )
+  return ties
 
 
 @compiled.kernel
 def _write_lines(
-  rows: np.ndarray,
+  columns: np.ndarray,
   order: np.ndarray,
   bases: np.ndarray,
   stride: int,
   rule: models.TieRule,
   stream: np.ndarray,
   values: np.ndarray,
-) -> None:
-  position = 0
-  for line in range(len(rows)):
+) -> bool:
+  """Writes [n, lines] payoffs in [lines, n] order; returns if any tie."""
+  position, ties = np.uint64(0), False
+  for line in range(len(order)):
     previous = level = 0.0
-    for j in range(rows.shape[1]):
-      value = rows[line, order[line, j]]
-      entry = bases[line] + stride * order[line, j]
+    for j in range(len(columns)):
+      strategy = order[line, j]
+      value = columns[np.uint64(strategy), line]
+      entry = bases[line] + stride * strategy
       if j and models.tied(rule, value, previous):
         entry |= TIED
+        ties = True
       else:
         level = value
       stream[position] = entry if j else entry | START
       if len(values):
         values[position] = level
       previous = value
-      position += 1
+      position += np.uint64(1)
+  return ties
 
 
 @compiled.kernel
@@ -242,6 +300,7 @@ def split(
       stream[own[0] : own[-1]],
       lines.values if whole else np.empty(0),
       [cuts[a : b + 1] for a, b in itertools.pairwise(firsts)],
+      lines.runs[:0],
     )
 
 

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from open_spiel_alphapsro import compiled
 from open_spiel_alphapsro import memory
 from open_spiel_alphapsro.games import tables as tables_lib
 from open_spiel_alphapsro.ranking import chains
@@ -20,17 +21,18 @@ from open_spiel_alphapsro.ranking import reduction
 from open_spiel_alphapsro.ranking import sinks as sinks_lib
 from open_spiel_alphapsro.ranking import wide
 
+_MID_SIZE = range(20_000, 400_000)
+
 
 class ResponseGraph:
   """The response graph of a many-population game."""
 
   @staticmethod
-  def bytes_needed(tables: tables_lib.Tables, model: models.Model) -> int:
+  def bytes_needed(shape: Sequence[int], model: models.Model) -> int:
     """Returns the bytes that a solve takes, besides the payoffs."""
-    players = sum(n > 1 for n in tables[0].shape)
+    players = sum(n > 1 for n in shape)
     per_player = 8 if model.alpha is None else 16
-    copies = sum(t.nbytes for t in tables if not t.flags.c_contiguous)
-    return tables[0].size * (players * per_player + 96) + copies
+    return math.prod(shape) * (players * per_player + 96)
 
   def __init__(
     self,
@@ -81,11 +83,9 @@ class ResponseGraph:
     failures = []
     for method in methods:
       try:
-        pi = method(model)
+        return method(model)
       except (limits.ConvergenceError, memory.MemoryLimitError) as error:
         failures.append(str(error))
-      else:
-        return pi, chains.imbalance(chains.LineChain(self._lines, model), pi)
     raise limits.ConvergenceError("; ".join(failures))
 
   def _solve_limit(self, model: models.Model) -> tuple[np.ndarray, float]:
@@ -99,46 +99,66 @@ class ResponseGraph:
       pi[sink] = weight * mass
     return pi, float(weights @ imbalances)
 
-  def _iterate(self, model: models.Model) -> np.ndarray:
-    """Iterates in floats, with each strict equilibrium's exits rescaled."""
-    lines = self._lines
-    held = sinks_lib.strict_equilibria(lines)
+  def _with_imbalance(
+    self, model: models.Model, pi: np.ndarray
+  ) -> tuple[np.ndarray, float]:
+    return pi, chains.imbalance(chains.LineChain(self._lines, model), pi)
+
+  def _iterate(self, model: models.Model) -> tuple[np.ndarray, float]:
+    """Iterates in floats, but not for much longer than a reduction takes."""
+    if model.epsilon > 1e-30:
+      # A mid-sized iteration keeps to one core, and leaves one for the sinks.
+      spare = self.size in _MID_SIZE
+      sinks = compiled.alongside(lambda: self.sinks) if spare else None
+      try:
+        chain = chains.LineChain(self._lines, model)
+        return iteration.stationary(chain, self._budget, patience=3000)
+      finally:
+        if sinks:
+          sinks()
+    patience = max(600, 3 * len(self.sinks))
+    # A strict equilibrium may be left at a rate below the range of floats. Its
+    # exits are then scaled up, and its mass by as much afterwards.
+    held = sinks_lib.strict_equilibria(self._lines)
     self._budget.reserve(
-      48 * len(held) * self.degree, "Listing the equilibria's moves"
+      48 * len(held) * self.degree, "Listing equilibria's moves"
     )
     free = np.delete(np.arange(self.size), held)
-    lumps, orders = [], np.zeros(self.size)
+    lumps, boosts = [], np.zeros(self.size)
     if len(held):
-      exits = moves_lib.build(lines, model, self.degree, held)
-      rates, orders[len(free) :] = wide.row_shares(*exits[1:])
-      np.maximum(rates, models.RATE_FLOOR * rates.max(), out=rates)
+      exits = moves_lib.build(self._lines, model, self.degree, held)
+      rates, orders = wide.row_shares(*exits[1:])
+      kept = np.maximum(orders - max(orders.max() - 200, 0), 0)
+      boosts[len(free) :] = orders - kept
+      rates = np.maximum(rates, models.RATE_FLOOR) * np.exp2(-kept)[:, None]
       lumps = list(map(chains.Lump, held[:, None], exits.neighbours, rates))
-    (chain,) = chains.restrict(lines, model, [(free, lumps)])
-    several = len(self.sinks) > 1
-    mass = iteration.stationary(chain, self._budget, entrywise=several)
-    states = np.concatenate([free, held])
-    if several:
-      # Rates were raised to a floor. That is harmless if each sink receives
-      # far more than could have come through such moves.
-      flow = np.empty(self.size)
-      flow[states] = mass * chain.out
-      least = min(flow[sink].sum() for sink in self.sinks)
-      if least < 1e50 * models.RATE_FLOOR * flow.sum():
-        raise limits.ConvergenceError("a sink is out of the reach of floats")
-    pi = np.empty(self.size)
-    pi[states] = wide.distribution(mass, -orders) if len(held) else mass
-    return pi
-
-  def _reduce(self, model: models.Model) -> np.ndarray:
-    return reduction.stationary(
-      self._lines, model, self.degree, self.sinks, self._budget
+    (chain,) = chains.restrict(self._lines, model, [(free, lumps)])
+    mass, _ = iteration.stationary(chain, self._budget, patience=patience)
+    position = np.empty(self.size, np.int32)
+    position[np.concatenate([free, held])] = np.arange(self.size)
+    # Other small rates were raised to a floor. That is harmless if each sink
+    # receives far more than could have come through such moves.
+    flow = mass * chain.out
+    least = min(flow[position[sink]].sum() for sink in self.sinks)
+    if len(self.sinks) > 1 and least < 1e-40 * flow.sum():
+      raise limits.ConvergenceError("a sink is out of the reach of floats")
+    del chain, flow
+    return self._with_imbalance(
+      model, wide.distribution(mass, -boosts)[position]
     )
 
-  def _eliminate(self, model: models.Model) -> np.ndarray:
+  def _reduce(self, model: models.Model) -> tuple[np.ndarray, float]:
+    pi = reduction.stationary(
+      self._lines, model, self.degree, self.sinks, self._budget
+    )
+    return self._with_imbalance(model, pi)
+
+  def _eliminate(self, model: models.Model) -> tuple[np.ndarray, float]:
     elimination.reserve(self.size, self._budget)
     moves = self.moves(model)
     shape = (self.size, self.size)
     rates = np.zeros(shape), np.full(shape, wide.NEVER)
     for dense, listed in zip(rates, moves[1:]):
       np.put_along_axis(dense, moves.neighbours, listed, axis=1)
-    return wide.distribution(*elimination.stationary(*rates, self._budget))
+    weights = elimination.stationary(*rates, self._budget)
+    return self._with_imbalance(model, wide.distribution(*weights))

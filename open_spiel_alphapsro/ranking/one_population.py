@@ -26,9 +26,9 @@ class ResponseGraph:
   """The response graph of a symmetric two-player game."""
 
   @staticmethod
-  def bytes_needed(tables: tables_lib.Tables, model: models.Model) -> int:
+  def bytes_needed(shape: Sequence[int], model: models.Model) -> int:
     """Returns the bytes that a solve takes, besides the payoffs."""
-    size = len(tables[0])
+    (size,) = shape
     return size * (size * (8 if model.local else 32) + 160 * _ROWS)
 
   def __init__(
@@ -159,12 +159,13 @@ class ResponseGraph:
     # model can have many traps, and then needs its exact rates.
     moves = self.size * self.degree
     if model.local or (chain.matrix() > models.RATE_FLOOR).sum() == moves:
-      mass = iteration.solve(chain, self._budget, entrywise=False)
+      mass, imbalance = iteration.solve(chain, self._budget, entrywise=False)
     else:
       mass = self._eliminate(model)
+      imbalance = chains.imbalance(chain, mass)
     pi = np.zeros(self.size)
     pi[states] = mass
-    return pi, chains.imbalance(chain, mass)
+    return pi, imbalance
 
   def _eliminate(self, model: models.Model) -> np.ndarray:
     elimination.reserve(self.size, self._budget)

@@ -52,7 +52,10 @@ def stationary(
     moves_lib.build(lines, model, degree, incoming=True), sinks
   )
   rates = np.empty((len(sinks),) * 2), np.empty((len(sinks),) * 2)
-  with budget.bar("Reducing to sinks", len(sinks)) as advance:
+  with (
+    budget.bar("Reducing to sinks", len(sinks)) as advance,
+    compiled.one_blas_thread(),
+  ):
 
     def fill_row(anchor: int) -> None:
       weights = wide.from_floats(np.eye(1, len(sinks), anchor)[0])

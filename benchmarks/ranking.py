@@ -1,0 +1,182 @@
+"""α-Rank beside OpenSpiel, SciPy and a bare sort, from 10³ to 10⁸ profiles."""
+
+from collections.abc import Sequence
+import functools
+import math
+from typing import Any
+
+import numpy as np
+from open_spiel.python.egt import alpharank as stock
+from scipy import sparse
+from scipy.sparse import linalg
+
+from benchmarks import harness
+import open_spiel_alphapsro as ap
+
+KINDS = ("one huge sink", "several sinks")
+
+
+def game(
+  kind: str, shape: Sequence[int], dtype: Any = np.float64
+) -> np.ndarray:
+  """Returns independent normal payoffs, adjusted to have this kind of sinks.
+
+  Chance equilibria are spoilt, which leaves one sink of nearly all profiles.
+  Several sinks are three planted equilibria.
+  """
+  tables = np.random.default_rng(0).standard_normal((len(shape), *shape), dtype)
+  while True:
+    stable = np.ones(shape, bool)
+    for k, table in enumerate(tables):
+      stable &= table == table.max(axis=k, keepdims=True)
+    if not stable.any():
+      break
+    tables[0][stable] -= 10
+  if kind == "several sinks":
+    for strategy in range(3):
+      for table in tables:
+        table[(strategy,) * len(shape)] = 10
+  return tables
+
+
+def scipy_baseline(tables: np.ndarray, epsilon: float) -> np.ndarray:
+  """Builds Cᵀ in CSR form, vectorised and in place, and calls ARPACK."""
+  shape, size = tables[0].shape, tables[0].size
+  degree = sum(shape) - len(shape)
+  ids = np.arange(size, dtype=np.int32).reshape(shape)
+  columns = np.empty((degree + 1, size), np.int32)
+  entries = np.empty((degree + 1, size))
+  slot = 0
+  for k, table in enumerate(tables):
+    for shift in range(1, shape[k]):
+      wins = table > np.roll(table, shift, k)
+      entries[slot] = np.where(wins, 1 - epsilon, epsilon).ravel()
+      columns[slot] = np.roll(ids, shift, k).ravel()
+      slot += 1
+  # A move and its reverse have rates that add up to one.
+  entries[-1], columns[-1] = entries[:-1].sum(axis=0), ids.ravel()
+  starts = np.arange(size + 1, dtype=np.int32) * (degree + 1)
+  matrix = sparse.csr_array(
+    (entries.T.ravel() / degree, columns.T.ravel(), starts)
+  )
+  _, vectors = linalg.eigs(matrix, k=1, v0=np.ones(size), tol=1e-10)
+  return vectors[:, 0].real / vectors[:, 0].real.sum()
+
+
+def _warm_time(tables: Any, repeats: int = 9, **model: Any) -> float:
+  ap.rank(tables, **model)
+  return harness.seconds(functools.partial(ap.rank, tables, **model), repeats)
+
+
+def against_open_spiel() -> None:
+  for kind in KINDS:
+    tables = list(game(kind, (10,) * 3))
+    theirs = harness.seconds(
+      functools.partial(stock.sweep_pi_vs_epsilon, tables)
+    )
+    harness.compare(
+      f"exact limit, 10³, {kind}", theirs, _warm_time(tables), 5000
+    )
+
+
+def against_scipy() -> None:
+  for kind in KINDS:
+    tables = game(kind, (10,) * 5)
+    baseline = functools.partial(scipy_baseline, tables, 0.01)
+    error = np.abs(baseline() - ap.rank(tables, epsilon=0.01).pi).sum()
+    harness.report("L1 distance from the SciPy answer", error, "", at_most=1e-6)
+    theirs, ours = (
+      harness.seconds(baseline, 3),
+      _warm_time(tables, epsilon=0.01),
+    )
+    harness.compare(f"ε = 0.01, 10⁵, {kind}", theirs, ours, 10)
+
+
+def _time_rank(
+  kind: str, shape: Sequence[int], dtype: Any = np.float64
+) -> float:
+  ap.rank(game(kind, (30,) * 3))
+  tables = game(kind, shape, dtype)
+  repeats = 5 if tables[0].size <= 10**5 else 1
+  return harness.seconds(functools.partial(ap.rank, tables), repeats)
+
+
+def _time_argsort(shape: Sequence[int]) -> float:
+  tables = enumerate(game(KINDS[0], shape))
+  return sum(
+    harness.seconds(functools.partial(np.argsort, t, k)) for k, t in tables
+  )
+
+
+def largest_of_the_paper() -> None:
+  shape = (30,) * 5
+  sort, _ = harness.isolated(_time_argsort, shape)
+  for kind, ratio, gigabytes in zip(KINDS, (20, None), (4, None)):
+    ours, peak = harness.isolated(_time_rank, kind, shape)
+    name = f"5 × 30, {kind}"
+    label = f"{name} ({ours:.3g} s against argsort's {sort:.3g} s)"
+    harness.report(label, ours / sort, "x", at_most=ratio)
+    harness.report(f"{name}, peak with payoffs", peak, "GB", at_most=gigabytes)
+
+
+def scaling() -> None:
+  for kind in KINDS:
+    _, idle = harness.isolated(_time_rank, kind, (4,) * 5)
+    costs = []
+    for n in (4, 6, 10, 16, 25):
+      time, peak = harness.isolated(_time_rank, kind, (n,) * 5)
+      costs.append((time / n**5, (peak - idle) / n**5))
+      print(f"5 × {n} = {n**5:,}, {kind}: {time:.3g} s, {peak:.2f} GB")
+    (time_low, _), (_, memory_low), (time, memory) = costs[2:]
+    harness.report(
+      "time a profile, 10⁷ over 10⁵", time / time_low, "x", at_most=3
+    )
+    harness.report(
+      "memory a profile, 10⁷ over 10⁶", memory / memory_low, "x", at_most=2
+    )
+
+
+def single_population() -> None:
+  tables = np.random.default_rng(0).standard_normal((1, 5000, 5000))
+  for alpha in (None, 10.0):
+    ap.rank(tables[:, :300, :300], alpha=alpha)
+    time = harness.seconds(functools.partial(ap.rank, tables, alpha=alpha))
+    harness.report(f"one population of 5,000, alpha={alpha}", time, "s")
+
+
+def hard_chains() -> None:
+  payoffs = np.random.default_rng(0).standard_normal((10,) * 4)
+  for alpha in (0.01, 0.2, 100.0, math.inf):
+    ap.rank([payoffs[:4, :4, :4, :4]] * 4, alpha=alpha)
+    time = harness.seconds(
+      functools.partial(ap.rank, [payoffs] * 4, alpha=alpha)
+    )
+    harness.report(f"common interest, 10⁴, α = {alpha}", time, "s")
+  for kind in KINDS:
+    time = harness.seconds(
+      functools.partial(ap.rank, game(kind, (16,) * 5), alpha=100)
+    )
+    harness.report(f"α = 100, 10⁶, {kind}", time, "s")
+
+
+def hundred_million() -> None:
+  time, peak = harness.isolated(_time_rank, KINDS[0], (40,) * 5, np.float32)
+  harness.report("5 × 40 = 102,400,000 in float32", time, "s")
+  harness.report("peak with payoffs", peak, "GB")
+
+
+if __name__ == "__main__":
+  harness.main(
+    {
+      part.__name__: part
+      for part in (
+        against_open_spiel,
+        against_scipy,
+        largest_of_the_paper,
+        scaling,
+        single_population,
+        hard_chains,
+        hundred_million,
+      )
+    }
+  )

@@ -1,0 +1,59 @@
+"""Spells out OpenSpiel's heuristic payoff tables as arrays.
+
+A heuristic payoff table has one row for each way to deal n strategies out to K
+interchangeable players: n counts, then the payoff of each strategy.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from open_spiel_alphapsro import memory
+
+
+def is_heuristic(table: Any) -> bool:
+  return callable(table) and hasattr(table, "num_strategies")
+
+
+def as_array(tables: Sequence[Any], player: int) -> np.ndarray:
+  """Returns one player's payoffs for every profile; NaN where none is given."""
+  table = tables[player]
+  players, count = int(table.num_players), int(table.num_strategies)
+  if players != max(len(tables), 2):
+    raise ValueError(
+      f"Player {player}'s heuristic payoff table is for {players} players, so "
+      f"it must be given {players} times, not {len(tables)}."
+    )
+  needed = 8 * count**players * len(tables) + 32 * players * count ** (
+    players - 1
+  )
+  if needed > memory.default_limit():
+    raise memory.MemoryLimitError(
+      f"{players} players with {count} strategies each have too many profiles "
+      "for this machine's memory."
+    )
+  rows = np.asarray(table(), np.float64).reshape(-1, 2 * count)
+  counts, payoffs = rows[:, :count], rows[:, count:]
+  whole = (counts == np.rint(counts)) & (counts >= 0)
+  bad = np.flatnonzero(~whole.all(axis=1) | (counts.sum(axis=1) != players))
+  if len(bad) or not len(rows):
+    raise ValueError(
+      f"Row {bad[0] if len(bad) else 0} of player {player}'s heuristic payoff "
+      f"table does not deal strategies out to {players} players."
+    )
+  shape = (count,) * players
+  row, strategy = np.nonzero(counts)
+  dealt = np.repeat(strategy, counts[row, strategy].astype(int))
+  places = count ** np.arange(players)
+  codes = dealt.reshape(-1, players) @ places
+  order = np.argsort(codes)
+  others = np.indices(shape[1:]).reshape(players - 1, -1)
+  result = np.empty(shape)
+  for own in range(count):
+    profiles = np.sort(np.vstack([others, np.full(others.shape[1], own)]), 0)
+    wanted = places @ profiles
+    found = order[np.searchsorted(codes[order], wanted) % len(order)]
+    values = np.where(codes[found] == wanted, payoffs[found, own], np.nan)
+    np.moveaxis(result, player, 0)[own] = values.reshape(shape[1:])
+  return result

@@ -1,0 +1,95 @@
+"""Two floats in one SIMD register, for kernels that follow two vectors.
+
+Numba does not pair up scalar operations by itself. With these intrinsics the
+second vector costs no extra instruction.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import extending
+from numba import types
+
+_VECTOR = ir.VectorType(ir.DoubleType(), 2)
+_INT = ir.IntType(32)
+
+
+class _PairType(types.Type):
+  def __init__(self) -> None:
+    super().__init__(name="alphapsro.Pair")
+
+
+_PAIR = _PairType()
+
+
+@extending.register_model(_PairType)
+class _PairModel(extending.models.PrimitiveModel):
+  def __init__(self, manager: Any, kind: Any) -> None:
+    super().__init__(manager, kind, _VECTOR)
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+  """Returns the address of the pair at offset `args[1]` of array `args[0]`."""
+  data = context.make_array(signature.args[0])(context, builder, args[0]).data
+  return builder.bitcast(builder.gep(data, [args[1]]), _VECTOR.as_pointer())
+
+
+def _load(_: Any, array: Any, offset: Any) -> Any:
+  def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return builder.load(_address(context, builder, signature, args), align=8)
+
+  return _PAIR(array, types.int64), generate
+
+
+def _increase(_: Any, array: Any, offset: Any, value: Any) -> Any:
+  def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+    address = _address(context, builder, signature, args)
+    total = builder.fadd(
+      builder.load(address, align=8), args[2], flags=["contract"]
+    )
+    builder.store(total, address, align=8)
+
+  return types.none(array, types.int64, _PAIR), generate
+
+
+def _prefetch(_: Any, array: Any, offset: Any) -> Any:
+  def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+    address = builder.bitcast(
+      _address(context, builder, signature, args), ir.IntType(8).as_pointer()
+    )
+    kind = ir.FunctionType(ir.VoidType(), [address.type, _INT, _INT, _INT])
+    function = builder.module.declare_intrinsic(
+      "llvm.prefetch", [address.type], kind
+    )
+    builder.call(function, [address, _INT(1), _INT(3), _INT(1)])
+
+  return types.none(array, types.int64), generate
+
+
+def _zero(_: Any) -> Any:
+  return _PAIR(), lambda *_: _VECTOR([0.0, 0.0])
+
+
+def _add(_: Any, a: Any, b: Any) -> Any:
+  def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return builder.fadd(*args, flags=["contract"])
+
+  return _PAIR(_PAIR, _PAIR), generate
+
+
+def _times(_: Any, factor: Any, pair: Any) -> Any:
+  def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    factors = _VECTOR(None)
+    for lane in range(2):
+      factors = builder.insert_element(factors, args[0], _INT(lane))
+    return builder.fmul(factors, args[1], flags=["contract"])
+
+  return _PAIR(types.float64, _PAIR), generate
+
+
+load: Any = extending.intrinsic(_load)  # (array, offset) -> pair
+increase: Any = extending.intrinsic(_increase)  # (array, offset, pair)
+prefetch: Any = extending.intrinsic(_prefetch)  # (array, offset)
+zero: Any = extending.intrinsic(_zero)  # () -> pair
+add: Any = extending.intrinsic(_add)  # (pair, pair) -> pair
+times: Any = extending.intrinsic(_times)  # (float, pair) -> pair
