@@ -86,3 +86,10 @@ def table_2(phi=10.0, eps=0.01):
       [eps, eps, eps, eps, 0],
     ]
   )
+
+
+def side_by_side(first, second):
+  """Returns two games played at once. Its π is the product of theirs."""
+  shape = first[0].shape + second[0].shape
+  padded = [t.reshape(t.shape + (1,) * len(second)) for t in first]
+  return [np.broadcast_to(table, shape) for table in [*padded, *second]]

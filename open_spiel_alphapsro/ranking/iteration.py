@@ -10,10 +10,12 @@ The iteration is the power method on the jump chain, over-relaxed while that
 helps, and then restarted GMRES if it is slow.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from open_spiel_alphapsro import compiled
 from open_spiel_alphapsro import memory
 from open_spiel_alphapsro.ranking import chains
 from open_spiel_alphapsro.ranking import elimination
@@ -56,7 +58,7 @@ def stationary(
   budget: limits.Budget,
   entrywise: bool = False,
   support: np.ndarray | None = None,
-  patience: int = krylov.MAX_STEPS,
+  patience: Callable[[], int] = lambda: krylov.MAX_STEPS,
 ) -> Solution:
   """Returns the stationary distribution of a chain with one closed class.
 
@@ -65,7 +67,7 @@ def stationary(
     budget: Bounds the Krylov basis, and shows the progress.
     entrywise: Whether even the smallest entries need a small relative error.
     support: The states of the closed class, unless that is all of them.
-    patience: The most GMRES steps to take.
+    patience: Returns the most GMRES steps to take.
 
   Raises:
     ConvergenceError: If the chain mixes too slowly.
@@ -73,7 +75,8 @@ def stationary(
   with budget.bar("Iterating") as advance:
     walk = walks.Walk(chain, entrywise, support, advance)
     if not _power_method(walk, _accelerate(walk)):
-      krylov.converge(walk, budget, patience)
+      with compiled.one_blas_thread():
+        krylov.converge(walk, budget, patience())
   mass = np.abs(walk.mass[:, 0])
   total = mass.sum()
   mass /= total

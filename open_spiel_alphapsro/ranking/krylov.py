@@ -10,7 +10,6 @@ import math
 import numpy as np
 from scipy.sparse import linalg
 
-from open_spiel_alphapsro import compiled
 from open_spiel_alphapsro.ranking import flows
 from open_spiel_alphapsro.ranking import limits
 from open_spiel_alphapsro.ranking import walks
@@ -47,7 +46,7 @@ def converge(walk: walks.Walk, budget: limits.Budget, patience: int) -> None:
       and max(gap, condition * max(change, _ROUNDING)) <= walk.tolerance
     ):
       return
-    residual = -system.apply((mass / system.scale).ravel())
+    residual = -system.defect((mass / system.scale).ravel())
     norms.append(float(np.linalg.norm(residual)))
     if not norms[-1] or _has_stalled(norms):
       break
@@ -73,7 +72,7 @@ class _System:
     self._restart = restart
     self._cycles = cycles
     self._table = flows.new_table(walk.chain.slots)
-    self.scale, self._unit = np.empty((2, walk.size, 2))
+    self.scale, self._unit, self._null = np.empty((3, walk.size, 2))
 
   def rescale(self) -> None:
     out = self._walk.chain.out[:, None]
@@ -81,14 +80,20 @@ class _System:
     self.scale[:] = self._walk.mass.max(axis=1, keepdims=True)
     self.scale += np.minimum(mass_floor, flow_floor / out)
     self._unit[:] = 1 / (out * self.scale)
+    self._null[:] = self._walk.mass / self.scale
 
-  def apply(self, relative: np.ndarray) -> np.ndarray:
+  def defect(self, relative: np.ndarray) -> np.ndarray:
     size, table = self._walk.size, self._table
     table[:] = 0
     table[:size, :2] = relative.reshape(size, 2) * self.scale
     self._walk.chain.add_inflow(table)
     self._walk.advance()
     return relative - (table[:size, 2:] * self._unit).ravel()
+
+  def apply(self, relative: np.ndarray) -> np.ndarray:
+    """Returns the defect plus the net outflow, which makes it invertible."""
+    net = self._walk.chain.out @ (relative.reshape(-1, 2) * self.scale)
+    return self.defect(relative) + (self._null * net).ravel()
 
   def cycle(self, target: np.ndarray, rtol: float, atol: float) -> np.ndarray:
     """Returns what one cycle of GMRES makes of (I - P) x = target."""
@@ -98,19 +103,14 @@ class _System:
     operator = linalg.LinearOperator(
       (len(target),) * 2, self.apply, dtype=float
     )
-    with compiled.one_blas_thread():
-      return linalg.gmres(
-        operator, target, rtol=rtol, atol=atol, restart=self._restart, maxiter=1
-      )[0]
+    return linalg.gmres(
+      operator, target, rtol=rtol, atol=atol, restart=self._restart, maxiter=1
+    )[0]
 
   def condition(self, start: np.ndarray) -> float:
     """Estimates ‖(I - P)⁻¹‖ by two steps of inverse iteration."""
-    mass, out = self._walk.mass, self._walk.chain.out
     vector, growth = (start / self.scale).ravel(), 1.0
     for accuracy in (1e-5, 1e-2):
-      # Only a vector without net outflow is in the range of I - P.
-      net = out @ (vector.reshape(-1, 2) * self.scale) / (out @ mass)
-      vector = vector - (net * mass / self.scale).ravel()
       if not vector.any():
         break
       target = residual = vector / np.linalg.norm(vector)

@@ -13,6 +13,7 @@ from open_spiel_alphapsro.ranking import chains
 from open_spiel_alphapsro.ranking import elimination
 from open_spiel_alphapsro.ranking import hierarchy
 from open_spiel_alphapsro.ranking import iteration
+from open_spiel_alphapsro.ranking import krylov
 from open_spiel_alphapsro.ranking import limits
 from open_spiel_alphapsro.ranking import lines as lines_lib
 from open_spiel_alphapsro.ranking import models
@@ -46,11 +47,12 @@ class ResponseGraph:
     self.degree = sum(self.shape) - len(self.shape)
     self._budget = budget
     self._tolerance = max(rule.absolute for rule in rules)
-    self._lines = lines_lib.sort(tables, rules, keep_values)
+    self._lines = lines = lines_lib.sort(tables, rules, keep_values)
+    self._find_sinks = lambda: sinks_lib.members(sinks_lib.label(lines))
 
   @functools.cached_property
   def sinks(self) -> list[np.ndarray]:
-    return sinks_lib.members(sinks_lib.label(self._lines))
+    return self._find_sinks()
 
   def gap_range(self) -> tuple[float, float]:
     """Returns the least and the greatest gain of a move; needs values."""
@@ -104,19 +106,22 @@ class ResponseGraph:
   ) -> tuple[np.ndarray, float]:
     return pi, chains.imbalance(chains.LineChain(self._lines, model), pi)
 
+  def _patience(self) -> int:
+    """Returns the GMRES steps to take before a reduction is the better bet."""
+    try:
+      reduction.reserve(self.size, self.degree, len(self.sinks), self._budget)
+    except (limits.ConvergenceError, memory.MemoryLimitError):
+      return krylov.MAX_STEPS
+    return max(600, 3 * len(self.sinks))
+
   def _iterate(self, model: models.Model) -> tuple[np.ndarray, float]:
-    """Iterates in floats, but not for much longer than a reduction takes."""
+    """Iterates in floats."""
+    if self.size in _MID_SIZE and "sinks" not in vars(self):
+      # An iteration of this size leaves a core free.
+      self._find_sinks = compiled.alongside(self._find_sinks)
     if model.epsilon > 1e-30:
-      # A mid-sized iteration keeps to one core, and leaves one for the sinks.
-      spare = self.size in _MID_SIZE
-      sinks = compiled.alongside(lambda: self.sinks) if spare else None
-      try:
-        chain = chains.LineChain(self._lines, model)
-        return iteration.stationary(chain, self._budget, patience=3000)
-      finally:
-        if sinks:
-          sinks()
-    patience = max(600, 3 * len(self.sinks))
+      chain = chains.LineChain(self._lines, model)
+      return iteration.stationary(chain, self._budget, patience=self._patience)
     # A strict equilibrium may be left at a rate below the range of floats. Its
     # exits are then scaled up, and its mass by as much afterwards.
     held = sinks_lib.strict_equilibria(self._lines)
@@ -133,7 +138,7 @@ class ResponseGraph:
       rates = np.maximum(rates, models.RATE_FLOOR) * np.exp2(-kept)[:, None]
       lumps = list(map(chains.Lump, held[:, None], exits.neighbours, rates))
     (chain,) = chains.restrict(self._lines, model, [(free, lumps)])
-    mass, _ = iteration.stationary(chain, self._budget, patience=patience)
+    mass, _ = iteration.stationary(chain, self._budget, patience=self._patience)
     position = np.empty(self.size, np.int32)
     position[np.concatenate([free, held])] = np.arange(self.size)
     # Other small rates were raised to a floor. That is harmless if each sink

@@ -28,7 +28,7 @@ def label(lines: lines_lib.Lines, links: Links = NO_LINKS) -> np.ndarray:
     labels = _Sweeper(lines, links).label()
     if labels is not None:
       return labels
-  return _label_by_search(lines, links)
+  return _renumber(*components(lines, links))
 
 
 def members(labels: np.ndarray) -> list[np.ndarray]:
@@ -67,7 +67,10 @@ def _renumber(labels: np.ndarray, firsts: np.ndarray) -> np.ndarray:
   return table[labels]
 
 
-def _label_by_search(lines: lines_lib.Lines, links: Links) -> np.ndarray:
+def components(
+  lines: lines_lib.Lines, links: Links = NO_LINKS
+) -> tuple[np.ndarray, np.ndarray]:
+  """Returns each state's strong component, and each sink's first state."""
   cursor = np.zeros(lines.size, np.int64)
   _write_steps(lines.stream, *links, cursor, np.empty(0, np.int32))
   starts = np.concatenate([[0], np.cumsum(cursor)])
@@ -79,10 +82,10 @@ def _label_by_search(lines: lines_lib.Lines, links: Links) -> np.ndarray:
     (np.broadcast_to(1.0, len(targets)), targets, starts),
     shape=(lines.size, lines.size),
   )
-  count, components = csgraph.connected_components(graph, connection="strong")
+  count, labels = csgraph.connected_components(graph, connection="strong")
   firsts = np.full(count, lines.size)
-  _first_states_of_closed(starts, targets, components, firsts)
-  return _renumber(components, firsts[firsts >= 0])
+  _first_states_of_closed(starts, targets, labels, firsts)
+  return labels, firsts[firsts >= 0]
 
 
 @compiled.kernel
@@ -113,15 +116,15 @@ def _write_steps(
 def _first_states_of_closed(
   starts: np.ndarray,
   targets: np.ndarray,
-  components: np.ndarray,
+  labels: np.ndarray,
   firsts: np.ndarray,
 ) -> None:
   """Finds each component's first state, or -1 if a step leaves it."""
-  for state in range(len(components)):
-    own = components[state]
+  for state in range(len(labels)):
+    own = labels[state]
     firsts[own] = min(firsts[own], state)
     for i in range(starts[state], starts[state + 1]):
-      if components[targets[i]] != own:
+      if labels[targets[i]] != own:
         firsts[own] = -1
 
 
