@@ -54,8 +54,11 @@ class Walk:
     if support is not None:
       self._present[support] = True
     # A golden-ratio sequence spreads the sample over every axis of the game.
-    spread = np.arange(min(self.size, _SAMPLE)) * (5**0.5 - 1) / 2 % 1
+    spread = (
+      np.arange(min(self.size // 8 + 128, _SAMPLE)) * (5**0.5 - 1) / 2 % 1
+    )
     self._sample = (np.sort(spread) * self.size).astype(np.int64)
+    self._sample_out = chain.out[self._sample]
     self.restart()
 
   def restart(self) -> None:
@@ -85,8 +88,8 @@ class Walk:
     """Computes the flows of the next jump; returns a sample of the residual."""
     self.chain.add_inflow(self._table)
     self.advance()
-    rows = self._table[self._sample]
-    return rows[:, 2] - rows[:, 0] * self.chain.out[self._sample]
+    rows = self._table.take(self._sample, axis=0)
+    return rows[:, 2] - rows[:, 0] * self._sample_out
 
   def measure(self) -> Distance:
     """Computes the flows of the next jump, and what that would change."""
