@@ -1,6 +1,6 @@
 """Times things, and holds the figures against their targets."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from concurrent import futures
 import contextlib
 import io
@@ -63,8 +63,9 @@ def compare(name: str, theirs: float, ours: float, at_least: float) -> None:
   report(label, theirs / ours, "x", at_least)
 
 
-def main(parts: Mapping[str, Callable[[], None]]) -> None:
+def main(*functions: Callable[[], None]) -> None:
   """Runs the parts named on the command line, or all; fails on a miss."""
+  parts = {function.__name__: function for function in functions}
   names = sys.argv[1:] or list(parts)
   if not set(names) <= set(parts):
     sys.exit(f"The parts are: {', '.join(parts)}")

@@ -7,12 +7,16 @@ import sys
 import tempfile
 from typing import Any
 
+import numpy as np
+from open_spiel.python.algorithms import projected_replicator_dynamics
 from open_spiel.python.algorithms.psro_v2 import best_response_oracle
 from open_spiel.python.algorithms.psro_v2 import psro_v2
 import pyspiel
 
 from benchmarks import harness
 import open_spiel_alphapsro as ap
+from open_spiel_alphapsro.plugin import best_response_oracle as our_oracles
+from open_spiel_alphapsro.plugin import psro_v2 as our_solvers
 
 RUNS = (("kuhn_poker(players=3)", 7), ("leduc_poker", 14))
 
@@ -46,6 +50,28 @@ def speed() -> None:
       f"run_psro, {run[0]}, {run[1]} iterations", theirs, ours, 100
     )
 
+    ours_too = functools.partial(script, our_solvers, our_oracles, *run)
+    ours = harness.seconds(ours_too, repeats=5)
+    harness.compare("the same script with our imports", theirs, ours, 50)
+
+
+def replicator_dynamics() -> None:
+  for shape in ((3, 3), (20, 20), (8, 8, 8)):
+    tables = list(np.random.default_rng(0).normal(size=(len(shape), *shape)))
+    theirs = harness.seconds(
+      functools.partial(
+        projected_replicator_dynamics.projected_replicator_dynamics,
+        tables,
+        prd_iterations=50_000,
+        prd_gamma=1e-10,
+      )
+    )
+    solve = functools.partial(ap.projected_replicator_dynamics, tables)
+    solve()
+    harness.compare(
+      f"PRD, 50,000 steps, {shape}", theirs, harness.seconds(solve, 5), 50
+    )
+
 
 def compiling() -> None:
   with tempfile.TemporaryDirectory() as folder:
@@ -69,4 +95,4 @@ def compiling() -> None:
 
 
 if __name__ == "__main__":
-  harness.main({"speed": speed, "compiling": compiling})
+  harness.main(speed, replicator_dynamics, compiling)

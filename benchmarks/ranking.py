@@ -167,16 +167,11 @@ def hundred_million() -> None:
 
 if __name__ == "__main__":
   harness.main(
-    {
-      part.__name__: part
-      for part in (
-        against_open_spiel,
-        against_scipy,
-        largest_of_the_paper,
-        scaling,
-        single_population,
-        hard_chains,
-        hundred_million,
-      )
-    }
+    against_open_spiel,
+    against_scipy,
+    largest_of_the_paper,
+    scaling,
+    single_population,
+    hard_chains,
+    hundred_million,
   )

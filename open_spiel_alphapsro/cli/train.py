@@ -5,6 +5,7 @@ iteration's measures to metrics.jsonl in the output folder.
 """  # noqa: D415
 
 from collections.abc import Sequence
+import dataclasses
 import json
 import pathlib
 import time
@@ -14,76 +15,33 @@ from absl import flags
 import numpy as np
 import tqdm
 
-from open_spiel_alphapsro.games import loading
-from open_spiel_alphapsro.psro import loop
-from open_spiel_alphapsro.psro import prepare
-from open_spiel_alphapsro.psro import selection
+from open_spiel_alphapsro.runs import settings as settings_lib
 from open_spiel_alphapsro.runs import text
-from open_spiel_alphapsro.solvers import registry
 
 _TABLE_ROWS = 11
+_DEFINERS: dict[type, Any] = {
+  bool: flags.DEFINE_bool,
+  float: flags.DEFINE_float,
+  int: flags.DEFINE_integer,
+  str: flags.DEFINE_string,
+}
 
 
 def define_flags(values: flags.FlagValues) -> None:
-  """Defines the flags, under the names of OpenSpiel's psro_v2_example."""
+  """Defines one flag a setting, and those that change no result."""
   own: dict[str, Any] = {"flag_values": values}
-  flags.DEFINE_string(
-    "game_name",
-    "kuhn_poker",
-    "An OpenSpiel game, with or without parameters: 'goofspiel(num_cards=3)'.",
-    **own,
-  )
-  flags.DEFINE_integer(
-    "n_players",
-    None,
-    "The number of players; by default the game's own.",
-    2,
-    **own,
-  )
-  flags.DEFINE_enum(
-    "meta_strategy_method",
-    "alpharank",
-    list(registry.SOLVERS),
-    "The meta-solver.",
-    **own,
-  )
-  flags.DEFINE_enum(
-    "oracle_type",
-    "BR",
-    ["BR", "PBR", "NOVELTY_PBR"],
-    "The oracle.",
-    case_sensitive=False,
-    **own,
-  )
-  flags.DEFINE_integer(
-    "gpsro_iterations",
-    None,
-    "The most iterations to run; by default 100, or fewer with many players.",
-    0,
-    **own,
-  )
-  flags.DEFINE_integer(
-    "number_policies_selected",
-    1,
-    "New policies a player in each iteration.",
-    1,
-    **own,
-  )
-  flags.DEFINE_enum(
-    "training_strategy_selector",
-    "probabilistic",
-    selection.SELECTORS,
-    "Which members to train from.",
-    **own,
-  )
-  flags.DEFINE_enum(
-    "rectifier",
-    "",
-    ["", "rectified"],
-    "'rectified' trains a member only against those it does not lose to.",
-    **own,
-  )
-  flags.DEFINE_integer("seed", 1, "Seeds all randomness.", 0, **own)
+  for field in dataclasses.fields(settings_lib.Settings):
+    kind, minimum = field.metadata["kind"], field.metadata["minimum"]
+    described = field.name, field.default, field.metadata["help"]
+    if isinstance(kind, tuple):
+      parser = flags.EnumParser(kind, case_sensitive=False)
+      choices = ", ".join(map(repr, kind))
+      flags.DEFINE(
+        parser, *described[:2], f"{described[2]} One of {choices}.", **own
+      )
+    else:
+      bounds = {} if minimum is None else {"lower_bound": minimum}
+      _DEFINERS[kind](*described, **bounds, **own)
   flags.DEFINE_string(
     "output_dir",
     None,
@@ -91,23 +49,17 @@ def define_flags(values: flags.FlagValues) -> None:
     **own,
   )
   flags.DEFINE_bool("verbose", True, "Whether to show a progress bar.", **own)
+  flags.DEFINE_bool("local_launch", False, "Ignored, as in OpenSpiel.", **own)
 
 
 def run(values: flags.FlagValues, args: Sequence[str]) -> None:
   """Trains, and prints a summary."""
   if args:
     raise ValueError(f"train takes flags alone, not {args[0]!r}.")
-  game = loading.load(values.game_name, values.n_players)
-  psro = loop.Run(
-    prepare.arena_for(game),
-    meta_solver=values.meta_strategy_method,
-    oracle=values.oracle_type.lower(),
-    iterations=values.gpsro_iterations,
-    seed=values.seed,
-    number_policies_selected=values.number_policies_selected,
-    selector=values.training_strategy_selector,
-    rectified=bool(values.rectifier),
-  )
+  names = [field.name for field in dataclasses.fields(settings_lib.Settings)]
+  given: dict[str, Any] = {name: values[name].value for name in names}
+  psro = settings_lib.Settings(**given).build()
+  game = psro.meta.arena.game
   stamp = time.strftime("%Y%m%d-%H%M%S")
   folder = pathlib.Path(
     values.output_dir or f"results/{game.get_type().short_name}-{stamp}"

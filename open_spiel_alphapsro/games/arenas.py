@@ -14,8 +14,10 @@ import numpy as np
 from open_spiel.python import policy as policy_lib
 import pyspiel
 
+from open_spiel_alphapsro import checks
 from open_spiel_alphapsro.games import policies
 from open_spiel_alphapsro.games import sequence_form
+from open_spiel_alphapsro.games import symmetry
 from open_spiel_alphapsro.games import tables as tables_lib
 from open_spiel_alphapsro.games import tree as tree_lib
 
@@ -31,6 +33,7 @@ class Arena(abc.ABC):
     num_players: The number of players.
     symmetric: Whether all players share one population.
     is_one_move: Whether each player chooses just once, knowing nothing.
+    is_sampled: Whether meta-game entries are estimates from episodes.
     tie_tolerance: The rounding error of payoffs, or None for α-Rank's default.
   """
 
@@ -38,6 +41,7 @@ class Arena(abc.ABC):
   num_players: int
   symmetric: bool = False
   is_one_move: bool = False
+  is_sampled: bool = False
   tie_tolerance: float | None = None
 
   @property
@@ -64,7 +68,7 @@ class Arena(abc.ABC):
 
 
 class ExactArena(Arena):
-  """An arena in which payoffs and best responses are exact."""
+  """An arena in which best responses and NashConv are exact."""
 
   @abc.abstractmethod
   def best_response(self, pools: Pools, player: int, joint: np.ndarray) -> Any:
@@ -170,15 +174,38 @@ class TableArena(ExactArena):
 class TreeArena(ExactArena):
   """An OpenSpiel game in sequence form. A policy's handle is its plan."""
 
-  def __init__(self, game: pyspiel.Game) -> None:
+  def __init__(
+    self,
+    game: pyspiel.Game,
+    symmetric: bool = False,
+    sims_per_entry: int | None = None,
+  ) -> None:
+    """Walks the tree.
+
+    Args:
+      game: The game.
+      symmetric: Whether the players share a population, whose policies play
+        every seat as they play the first.
+      sims_per_entry: Episodes to sample for a meta-game entry; None for exact.
+    """
+    self.is_sampled = sims_per_entry is not None
+    if self.is_sampled:
+      self._episodes = checks.integer("sims_per_entry", sims_per_entry, 1)
+    self.symmetric = symmetric
     self.game = game
     self.tree = tree_lib.walk(game)
     self.num_players = game.num_players()
     self.is_one_move = all(len(d.parents) == 1 for d in self.tree.decisions)
     self.tie_tolerance = 1e-12 * self.tree.magnitude
+    self._seat_maps = symmetry.seat_maps(self.tree) if symmetric else []
 
   def handle(self, player: int, strategy: Any) -> np.ndarray:
-    behavior = policies.tabulate(self.tree, player, strategy)
+    if self.symmetric:
+      behavior = policies.tabulate(self.tree, 0, strategy)[
+        self._seat_maps[player]
+      ]
+    else:
+      behavior = policies.tabulate(self.tree, player, strategy)
     return sequence_form.plan(self.tree.decisions[player], behavior)
 
   def key(self, handle: np.ndarray) -> bytes:
@@ -186,8 +213,9 @@ class TreeArena(ExactArena):
 
   def policy(self, player: int, behavior: np.ndarray) -> policies.TreePolicy:
     """Returns the policy with a player's action probabilities."""
+    behaviors = {k: behavior[own] for k, own in enumerate(self._seat_maps)}
     return policies.TreePolicy(
-      self.game, self.tree.decisions, {player: behavior}
+      self.game, self.tree.decisions, behaviors or {player: behavior}
     )
 
   def mixture(
@@ -199,15 +227,21 @@ class TreeArena(ExactArena):
     return policies.TreePolicy(self.game, decisions, dict(enumerate(behaviors)))
 
   def payoffs(self, pools: Pools, rng: Any = None) -> np.ndarray:
+    if self.is_sampled:
+      return sequence_form.sampled_payoffs(
+        self.tree, _stack(pools), self._episodes, rng
+      )
     return sequence_form.payoffs(self.tree, _stack(pools))
 
   def best_response(
-    self, pools: Pools, player: int, joint: np.ndarray
+    self, pools: Pools, player: int, joint: np.ndarray, tolerance: float = -1.0
   ) -> policies.TreePolicy:
     reach = sequence_form.reach_of_others(
       self.tree, _stack(pools), player, joint
     )
-    behavior, _ = sequence_form.best_response(self.tree, player, reach)
+    behavior, _ = sequence_form.best_response(
+      self.tree, player, reach, tolerance
+    )
     return self.policy(player, behavior)
 
   def nash_conv(self, pools: Pools, marginals: Sequence[np.ndarray]) -> float:
@@ -243,5 +277,5 @@ def _mix(pools: Pools, marginals: Sequence[np.ndarray]) -> list[np.ndarray]:
 def require_exact(arena: Arena, purpose: str) -> ExactArena:
   """Returns `arena`, if it is exact."""
   if not isinstance(arena, ExactArena):
-    raise ValueError(f"{purpose} needs exact payoffs, not simulated ones.")
+    raise ValueError(f"{purpose} needs a game whose tree can be walked.")
   return arena

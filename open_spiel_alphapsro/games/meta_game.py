@@ -5,9 +5,11 @@ import math
 from typing import Any
 
 import numpy as np
+import pyspiel
 
 from open_spiel_alphapsro import memory
 from open_spiel_alphapsro.games import arenas
+from open_spiel_alphapsro.games import symmetry
 
 
 class MetaGame:
@@ -22,6 +24,10 @@ class MetaGame:
 
   def __init__(self, arena: arenas.Arena) -> None:
     self.arena = arena
+    self._clear()
+
+  def _clear(self) -> None:
+    arena = self.arena
     self.populations: list[list[Any]] = [
       [] for _ in range(arena.num_populations)
     ]
@@ -81,6 +87,16 @@ class MetaGame:
           self.pools[seat].append(handle)
     return sum(map(len, self.populations)) - before
 
+  def update(self, populations: Sequence[Sequence[Any]]) -> None:
+    """Adopts whole populations, and keeps the payoffs if they only grew."""
+    pairs = list(zip(self.populations, populations))
+    if any(
+      list(map(id, old)) != list(map(id, new[: len(old)])) for old, new in pairs
+    ):
+      self._clear()
+    grown = zip(self.populations, populations)
+    self.add([new[len(old) :] for old, new in grown], keep_repeats=True)
+
   def complete(self, rng: np.random.Generator) -> None:
     """Computes the payoffs of the profiles that have none yet."""
     if 0 in self.shape:
@@ -96,6 +112,8 @@ class MetaGame:
       pools = [pool[part] for pool, part in zip(self.pools, block)]
       if all(pools):
         payoffs[(slice(None), *block)] = self.arena.payoffs(pools, rng)
+    if self.arena.symmetric and isinstance(self.arena.game, pyspiel.Game):
+      payoffs = symmetry.symmetrize(payoffs)
     self.payoffs = payoffs
 
 

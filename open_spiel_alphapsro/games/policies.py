@@ -63,10 +63,7 @@ def tabulate(tree: tree_lib.Tree, player: int, policy: Any) -> np.ndarray:
     return uniform(decisions) if behavior is None else behavior
   if type(policy) is policy_lib.UniformRandomPolicy:
     return uniform(decisions)
-  if not hasattr(policy, "action_probabilities"):
-    raise ValueError(
-      f"Player {player}'s strategy {policy!r:.60} is not an OpenSpiel policy."
-    )
+  checked(player, policy)
   actions, starts = decisions.actions.tolist(), decisions.starts.tolist()
   probabilities = [1.0]
   for i, state in enumerate(tree.states[player]):
@@ -75,6 +72,15 @@ def tabulate(tree: tree_lib.Tree, player: int, policy: Any) -> np.ndarray:
       given.get(a, 0.0) for a in actions[starts[i] : starts[i + 1]]
     ]
   return _normalized(decisions, player, np.array(probabilities, np.float64))
+
+
+def checked(player: int, policy: Any) -> Any:
+  """Returns `policy`, if it is one."""
+  if not hasattr(policy, "action_probabilities"):
+    raise ValueError(
+      f"Player {player}'s strategy {policy!r:.60} is not an OpenSpiel policy."
+    )
+  return policy
 
 
 def query(policy: Any, state: Any, player: int) -> Mapping[int, float]:

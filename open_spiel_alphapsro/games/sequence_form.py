@@ -101,6 +101,38 @@ def payoffs(tree: tree_lib.Tree, pools: Sequence[np.ndarray]) -> np.ndarray:
   return result.reshape([sizes[a] for a in axes]).transpose(np.argsort(axes))
 
 
+def sampled_payoffs(
+  tree: tree_lib.Tree,
+  pools: Sequence[np.ndarray],
+  episodes: int,
+  rng: np.random.Generator,
+) -> np.ndarray:
+  """Like `payoffs`, but each entry is the mean of some sampled episodes."""
+  result = np.empty((*map(len, pools), len(pools)))
+  order = np.argsort([len(pool) for pool in pools], kind="stable")
+
+  def descend(
+    block: np.ndarray, terminals: np.ndarray, reach: np.ndarray
+  ) -> None:
+    if block.ndim == 1:
+      counts = rng.multinomial(episodes, reach / reach.sum())
+      seen, counts = terminals[counts > 0], counts[counts > 0]
+      block[:] = (
+        (tree.payoffs[:, seen] / tree.chances[seen]) @ counts / episodes
+      )
+      return
+    player = order[len(pools) + 1 - block.ndim]
+    sequences = tree.sequences[player, terminals]
+    for own, part in zip(pools[player], block):
+      allowed = own[sequences]
+      live = np.flatnonzero(allowed)
+      descend(part, terminals[live], reach[live] * allowed[live])
+
+  possible = np.flatnonzero(tree.chances)
+  descend(result.transpose(*order, -1), possible, tree.chances[possible])
+  return np.moveaxis(result, -1, 0)
+
+
 def reach_of_others(
   tree: tree_lib.Tree,
   pools: Sequence[np.ndarray],
@@ -146,7 +178,7 @@ def sequence_values(
 
 
 def best_response(
-  tree: tree_lib.Tree, player: int, reach: np.ndarray
+  tree: tree_lib.Tree, player: int, reach: np.ndarray, tolerance: float = -1.0
 ) -> tuple[np.ndarray, float]:
   """Returns a pure best response's action probabilities, and its value.
 
@@ -156,13 +188,17 @@ def best_response(
     tree: The game.
     player: Who responds.
     reach: [T] the probability that the others allow each terminal.
+    tolerance: If not negative, the response is not pure, but mixes evenly over
+      the actions whose values are within this of the best.
   """
   decisions = tree.decisions[player]
   weighted = reach * tree.payoffs[player]
   values = sequence_values(tree, player, weighted)
   sizes = sequence_values(tree, player, np.abs(weighted))
   choice = np.zeros(len(values))
-  _backward_pass(decisions.starts, decisions.parents, values, sizes, choice)
+  _backward_pass(
+    decisions.starts, decisions.parents, values, sizes, tolerance, choice
+  )
   return choice, float(values[0])
 
 
@@ -172,6 +208,7 @@ def _backward_pass(
   parents: np.ndarray,
   values: np.ndarray,
   sizes: np.ndarray,
+  tolerance: float,
   choice: np.ndarray,
 ) -> None:
   choice[0] = 1.0
@@ -180,11 +217,15 @@ def _backward_pass(
     for sequence in range(starts[i], starts[i + 1]):
       if values[sequence] > values[best]:
         best = sequence
-    first = starts[i]
-    while values[first] < values[best] - _ROUNDING * sizes[best]:
-      first += 1
-    choice[first] = 1.0
-    values[parents[i]] += values[best]
+    bar = values[best] - max(tolerance, _ROUNDING * sizes[best])
+    count, total = 0, 0.0
+    for sequence in range(starts[i], starts[i + 1]):
+      if values[sequence] >= bar and (tolerance >= 0 or not count):
+        choice[sequence] = 1.0
+        count, total = count + 1, total + values[sequence]
+    for sequence in range(starts[i], starts[i + 1]):
+      choice[sequence] /= count
+    values[parents[i]] += values[best] if tolerance < 0 else total / count
     sizes[parents[i]] += sizes[best]
 
 

@@ -59,6 +59,7 @@ class Tree:
     sequences: [K, T] each player's last sequence before each terminal history.
     payoffs: [K, T] each terminal's payoffs, times the probability of its chance
       events.
+    chances: [T] that probability.
     magnitude: The largest absolute payoff.
   """
 
@@ -67,6 +68,7 @@ class Tree:
   states: list[list[pyspiel.State]]
   sequences: np.ndarray
   payoffs: np.ndarray
+  chances: np.ndarray
   magnitude: float
 
 
@@ -195,6 +197,7 @@ class _Walker:
       [recorder.states for recorder in self._recorders],
       np.ascontiguousarray(np.asarray(sequences).reshape(len(chances), -1).T),
       np.ascontiguousarray(utilities * np.asarray(chances)),
+      np.array(chances),
       float(np.abs(utilities).max()),
     )
 

@@ -12,6 +12,8 @@ from open_spiel_alphapsro.ranking import limits
 
 def check(arena: arenas.Arena) -> None:
   """Raises unless PBR can be computed in `arena`."""
+  if arena.is_sampled:
+    raise ValueError("PBR compares payoffs, so it needs exact ones.")
   if not arena.is_one_move:
     raise ValueError(
       f"PBR needs a game in which each player moves once, unlike {arena.game}."
@@ -19,44 +21,41 @@ def check(arena: arenas.Arena) -> None:
     )
 
 
-def respond(
-  preferences: preferences_lib.Preferences, novelty_bound: bool
-) -> list[list[Any]]:
-  """Returns each population's answers, at most one for each meta-sink.
+def answers(
+  preferences: preferences_lib.Preferences, player: int, novelty_bound: bool
+) -> list[Any]:
+  """Returns a player's answers, at most one for each meta-sink.
 
   The highest PBR score wins, then the highest expected payoff, then the lowest
   index. A best score of zero gives no answer.
 
   Args:
     preferences: The solved meta-game.
+    player: Who answers.
     novelty_bound: Whether to pass over members of the population.
   """
   arena, meta = preferences.arena, preferences.meta
   check(arena)
-  answers = []
-  for player in range(arena.num_populations):
-    payoffs = preferences.deviations(player)
-    allowed = np.ones(payoffs.shape[1], bool)
-    if novelty_bound:
-      for i in range(len(allowed)):
-        allowed[i] = not meta.contains(player, arena.pure_strategy(player, i))
-    chosen: dict[int, None] = {}
-    for contest in preferences.by_sink(player):
-      scores = preferences.pure_scores(player, contest) * allowed
-      best = np.flatnonzero(
-        (scores > 0) & (scores >= scores.max() - limits.ACCURACY)
-      )
-      if len(best):
-        tied = payoffs[np.ix_(contest.rows, best)]
-        values, sizes = contest.weights @ tied, contest.weights @ np.abs(tied)
-        chosen[int(best[arenas.first_best(values, sizes)])] = None
-    answers.append([arena.pure_strategy(player, i) for i in chosen])
-  return answers
+  payoffs = preferences.deviations(player)
+  allowed = np.ones(payoffs.shape[1], bool)
+  if novelty_bound:
+    for i in range(len(allowed)):
+      allowed[i] = not meta.contains(player, arena.pure_strategy(player, i))
+  chosen: dict[int, None] = {}
+  for contest in preferences.by_sink(player):
+    scores = preferences.pure_scores(player, contest) * allowed
+    best = np.flatnonzero(
+      (scores > 0) & (scores >= scores.max() - limits.ACCURACY)
+    )
+    if len(best):
+      tied = payoffs[np.ix_(contest.rows, best)]
+      values, sizes = contest.weights @ tied, contest.weights @ np.abs(tied)
+      chosen[int(best[arenas.first_best(values, sizes)])] = None
+  return [arena.pure_strategy(player, i) for i in chosen]
 
 
-def oracle(request: base.OracleRequest) -> list[list[Any]]:
-  return respond(request.preferences, novelty_bound=False)
-
-
-def novelty_bound_oracle(request: base.OracleRequest) -> list[list[Any]]:
-  return respond(request.preferences, novelty_bound=True)
+def oracle(
+  request: base.OracleRequest, novelty_bound: bool = False
+) -> list[list[Any]]:
+  players = range(request.meta.arena.num_populations)
+  return [answers(request.preferences, k, novelty_bound) for k in players]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 import dataclasses
+import math
 import time
 from typing import Any
 
@@ -62,6 +63,7 @@ class Run:
     oracle: Any,
     iterations: int | None,
     seed: int,
+    max_pool_length: int | None = None,
     keep_repeats: bool | None = None,
     sample_from_marginals: bool = False,
     number_policies_selected: int = 1,
@@ -73,7 +75,9 @@ class Run:
     self.history: list[dict[str, Any]] = []
     self.converged = False
     self._seed = checks.integer("seed", seed, 0)
-    self._solver = solver_registry.get(meta_solver, arena.tie_tolerance)
+    self._solver = solver_registry.get(meta_solver, arena, self._seed)
+    if solver_registry.is_rectified(meta_solver):
+      rectified, selector = True, "rectified"
     self._oracle = oracle_registry.get(oracle, arena)
     self._selection: dict[str, Any] = {
       "selector": checks.choice("selector", selector, selection.SELECTORS),
@@ -88,18 +92,28 @@ class Run:
       keep_repeats = is_tree and not oracle_registry.is_pbr(oracle)
     self._keep_repeats = keep_repeats
     self.iterations = iterations
+    self._max_pool_length = self._max_profiles = math.inf
+    if max_pool_length is not None:
+      self._max_pool_length = checks.integer(
+        "max_pool_length", max_pool_length, 1
+      )
     if iterations is not None:
       self.iterations = checks.integer("iterations", iterations, 0)
-      if keep_repeats:
+      if keep_repeats and max_pool_length is None:
         meta_game_lib.check_size([self.iterations + 1] * arena.num_players)
-    elif keep_repeats or not arena.is_one_move:
-      longest = int(_DEFAULT_PROFILES ** (1 / arena.num_players) + 1e-9)
-      self.iterations = max(1, min(_DEFAULT_ITERATIONS, longest))
+    elif max_pool_length is None and (keep_repeats or not arena.is_one_move):
+      self._max_profiles = _DEFAULT_PROFILES
+      longest = math.ceil(_DEFAULT_PROFILES ** (1 / arena.num_players)) - 1
+      self.iterations = min(_DEFAULT_ITERATIONS, longest)
 
   @property
   def finished(self) -> bool:
-    limit = self.iterations
-    return self.converged or (limit is not None and len(self.history) > limit)
+    return (
+      self.converged
+      or (self.iterations is not None and len(self.history) > self.iterations)
+      or self.history[-1]["total_pool_length"] >= self._max_pool_length
+      or math.prod(self.meta.shape) >= self._max_profiles
+    )
 
   def _rng(self, iteration: int, phase: int) -> np.random.Generator:
     return np.random.default_rng([self._seed, iteration, phase])
@@ -174,6 +188,9 @@ def run_psro(
   iterations: int | None = None,
   seed: int = 0,
   *,
+  max_pool_length: int | None = None,
+  symmetric: bool = False,
+  sims_per_entry: int | None = None,
   keep_repeats: bool | None = None,
   sample_from_marginals: bool = False,
   number_policies_selected: int = 1,
@@ -183,15 +200,22 @@ def run_psro(
 
   Args:
     game: Payoff tables, as for `rank`, or a `pyspiel.Game`.
-    meta_solver: "alpharank", "uniform", or a callable that takes payoff tables
-      and returns an object with `.pi` and `.marginals`.
-    oracle: "br", "pbr", "novelty_pbr", or a callable that takes an
-      `OracleRequest` and returns one list of new strategies a population.
+    meta_solver: "alpharank", "uniform", "nash", "prd", "rm", "rectified_nash",
+      "rectified_prd", "single_mutation_prd", or a callable that takes payoff
+      tables and returns an object with `.pi` and `.marginals`.
+    oracle: "br", "pbr", "novelty_pbr", an oracle for OpenSpiel's solver, or a
+      callable that takes an `OracleRequest` and returns one list of new
+      strategies a population.
     initial: One list of strategies a population. By default a random profile
       of payoff tables, or the uniform policy.
     iterations: The most iterations to run. By default payoff tables run until
       nothing is new; a game tree runs for 100, or fewer with many players.
     seed: Seeds all randomness.
+    max_pool_length: Stops the run once the populations have this many members
+      in all. The rectified solvers can double them in each iteration.
+    symmetric: Whether the players of a `pyspiel.Game` share one population.
+    sims_per_entry: Episodes from which to estimate each meta-game entry of a
+      `pyspiel.Game`. By default entries are exact.
     keep_repeats: Whether a strategy may join a population twice. By default
       only in a `pyspiel.Game`, and not with PBR.
     sample_from_marginals: Whether oracles answer the product of the marginals
@@ -206,10 +230,11 @@ def run_psro(
     ValueError: If an argument is bad, or the game cannot be handled.
   """
   run = Run(
-    prepare.arena_for(game),
+    prepare.arena_for(game, symmetric, sims_per_entry),
     meta_solver=meta_solver,
     oracle=oracle,
     iterations=iterations,
+    max_pool_length=max_pool_length,
     seed=seed,
     keep_repeats=keep_repeats,
     sample_from_marginals=sample_from_marginals,

@@ -53,7 +53,7 @@ def select(
     return np.argsort(-marginal, kind="stable")[:count].tolist()
   weights = np.ones(size) if selector == "uniform" else marginal
   # An exponential race samples without replacement; the massless come last.
-  times = rng.exponential(size=size) / np.maximum(weights, 1e-200)
+  times = rng.exponential(size=size) / np.maximum(weights, solvers.SELECTABLE)
   return np.argsort(times)[:count].tolist()
 
 
@@ -63,7 +63,12 @@ def rectify(
   """Keeps the profiles in which a member does at least as well as average."""
   payoffs = meta.payoffs.take([member], axis=player + 1)
   rounding = meta.arena.tie_tolerance or 1e-13 * np.abs(payoffs).max(axis=0)
-  kept = weights * (payoffs[player] >= payoffs.mean(axis=0) - rounding)
+  return restrict(weights, payoffs[player] >= payoffs.mean(axis=0) - rounding)
+
+
+def restrict(weights: np.ndarray, mask: np.ndarray) -> np.ndarray:
+  """Conditions a distribution on a mask, unless that leaves nothing."""
+  kept = weights * mask
   return kept / kept.sum() if kept.sum() > _EMPTY else weights
 
 

@@ -185,6 +185,9 @@ class Ranker:
       str(model),
     )
 
+  def distribution(self, model: models.Model) -> np.ndarray:
+    return self.rank(model).pi
+
   def _representable(self, model: models.Model) -> models.Model:
     """Returns the limit in place of an α that floats cannot tell from it."""
     if model.alpha is None or model.is_limit:

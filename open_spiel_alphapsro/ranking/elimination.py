@@ -64,6 +64,20 @@ def stationary(
   return weights
 
 
+def distribution(
+  coefficient: np.ndarray,
+  order: np.ndarray,
+  budget: limits.Budget,
+  slack: float | None = None,
+) -> np.ndarray:
+  """Returns `stationary` as a distribution. Only a limit model has `slack`."""
+  if slack is None:
+    return wide.distribution(*stationary(coefficient, order, budget))
+  weights, orders = stationary(coefficient, order, budget, slack)
+  weights[orders > orders.min() + slack] = 0
+  return weights / weights.sum()
+
+
 @compiled.kernel
 def _add(
   c1: float, o1: float, c2: float, o2: float, slack: float

@@ -49,7 +49,7 @@ def solve(
       except (limits.ConvergenceError, memory.MemoryLimitError) as refusal:
         raise limits.ConvergenceError(f"{error}; {refusal}") from None
   rates = wide.from_floats(chain.matrix())
-  mass = wide.distribution(*elimination.stationary(*rates, budget))
+  mass = elimination.distribution(*rates, budget)
   return Solution(mass, chains.imbalance(chain, mass))
 
 

@@ -165,5 +165,6 @@ class ResponseGraph:
     rates = np.zeros(shape), np.full(shape, wide.NEVER)
     for dense, listed in zip(rates, moves[1:]):
       np.put_along_axis(dense, moves.neighbours, listed, axis=1)
-    weights = elimination.stationary(*rates, self._budget)
-    return self._with_imbalance(model, wide.distribution(*weights))
+    return self._with_imbalance(
+      model, elimination.distribution(*rates, self._budget)
+    )

@@ -169,13 +169,10 @@ class ResponseGraph:
 
   def _eliminate(self, model: models.Model) -> np.ndarray:
     elimination.reserve(self.size, self._budget)
-    rates = self._all_rates(model)
-    if not model.is_limit:
-      return wide.distribution(*elimination.stationary(*rates, self._budget))
-    slack = self._slack(model)
-    weights, order = elimination.stationary(*rates, self._budget, slack)
-    weights[order > order.min() + slack] = 0
-    return weights / weights.sum()
+    slack = self._slack(model) if model.is_limit else None
+    return elimination.distribution(
+      *self._all_rates(model), self._budget, slack
+    )
 
 
 @compiled.kernel

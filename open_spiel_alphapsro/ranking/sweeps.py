@@ -41,7 +41,7 @@ def path(
     for value, model in steps:
       _reserve(ranker, len(pis) + 1)
       values.append(value)
-      pis.append(ranker.rank(model).pi)
+      pis.append(ranker.distribution(model))
       advance()
       if arrived(pis):
         break
@@ -77,7 +77,7 @@ def _sweep(
     _reserve(ranker, len(given))
     return path(ranker, [(value, model(value)) for value in given])
   first, factor, end = default
-  limit = ranker.rank(model(end)).pi
+  limit = ranker.distribution(model(end))
   return path(
     ranker,
     geometric(first, factor, model),

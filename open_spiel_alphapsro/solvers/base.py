@@ -10,6 +10,10 @@ from open_spiel_alphapsro.games import arenas
 from open_spiel_alphapsro.games import tables as tables_lib
 from open_spiel_alphapsro.ranking import alpharank
 
+# Sampling several policies without replacement fails on exact zeros, so the
+# selectors get this mass in their place.
+SELECTABLE = 1e-200
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class MetaStrategy:
@@ -18,16 +22,21 @@ class MetaStrategy:
   Attributes:
     pi: [N] the mass of each profile, flat, in C order.
     marginals: One distribution over strategies a population.
+    heuristic: Whether it is an average over a fixed number of steps, with no
+      guarantee of accuracy.
   """
 
   pi: np.ndarray
   marginals: list[np.ndarray]
+  heuristic: bool = False
 
   @classmethod
-  def independent(cls, marginals: Sequence[np.ndarray]) -> "MetaStrategy":
+  def independent(
+    cls, marginals: Sequence[np.ndarray], heuristic: bool = False
+  ) -> "MetaStrategy":
     """Returns the product of one marginal a population."""
     marginals = [np.asarray(own, np.float64) for own in marginals]
-    return cls(arenas.product(marginals).ravel(), marginals)
+    return cls(arenas.product(marginals).ravel(), marginals, heuristic)
 
 
 Distribution = MetaStrategy | alpharank.Ranking
@@ -38,6 +47,10 @@ def uniform(payoff_tables: Any) -> MetaStrategy:
   """Returns the uniform distribution, with which PSRO is fictitious play."""
   counts = tables_lib.strategy_counts(tables_lib.as_tables(payoff_tables))
   return MetaStrategy.independent([np.full(n, 1 / n) for n in counts])
+
+
+def is_distribution(masses: np.ndarray) -> bool:
+  return bool(masses.min() >= 0 and abs(masses.sum() - 1) < 1e-6)
 
 
 def solve(solver: MetaSolver, tables: tables_lib.Tables) -> Distribution:
@@ -58,10 +71,8 @@ def solve(solver: MetaSolver, tables: tables_lib.Tables) -> Distribution:
       f"The meta-game has shape {tuple(shape)}, but the meta-solver returned "
       f"{pi.size} masses and marginals of shapes {shapes}."
     )
-  if not all(
-    p.min() >= 0 and abs(p.sum() - 1) < 1e-6 for p in [pi, *marginals]
-  ):
+  if not all(map(is_distribution, [pi, *marginals])):
     raise ValueError("The meta-solver's masses must be >= 0 and sum to 1.")
   if isinstance(answer, alpharank.Ranking):
     return answer
-  return MetaStrategy(pi, marginals)
+  return MetaStrategy(pi, marginals, getattr(answer, "heuristic", False))

@@ -5,6 +5,7 @@ import pytest
 
 import open_spiel_alphapsro as ap
 from open_spiel_alphapsro.cli import main
+from open_spiel_alphapsro.solvers import registry
 
 
 def read_metrics(folder):
@@ -51,6 +52,10 @@ def test_an_earlier_run_is_never_overwritten(tmp_path, capfd):
     ("--oracle_type=magic", "BR"),
     ("--gpsro_iterations=-1", "gpsro_iterations"),
     ("--iterations=3", "iterations"),
+    ("--meta_strategy_method=nash --n_players=3", "constant-sum"),
+    ("--meta_strategy_method=prd --alpha=3", "not prd"),
+    ("--alpha=3 --epsilon=0.1", "not both"),
+    ("--symmetric_game", "not symmetric"),
     ("stray", "stray"),
   ],
 )
@@ -61,6 +66,23 @@ def test_bad_flags_get_one_line(flags, cause, tmp_path, capfd):
   assert (out, err.count("\n")) == ("", 1)
   assert cause in err
   assert not folder.exists()
+
+
+@pytest.mark.parametrize(
+  "flags",
+  [
+    *(f"--meta_strategy_method={name}" for name in registry.SOLVERS),
+    "--alpha=inf",
+    "--alpha=2 --m=10",
+    "--epsilon=0.01 --sims_per_entry=100 --local_launch",
+    "--game_name=matrix_rps --symmetric_game --oracle_type=PBR",
+    "--rectifier=rectified --training_strategy_selector=exhaustive",
+  ],
+)
+def test_every_meta_solver(flags, tmp_path):
+  common = ["train", "--gpsro_iterations=2", f"--output_dir={tmp_path}"]
+  assert main.main([*common, *flags.split()]) == 0
+  assert read_metrics(tmp_path)[0]["nash_conv"] >= 0
 
 
 def test_help_shows_our_flags_alone(capfd):

@@ -1,0 +1,1 @@
+"""Run each example from the project's root: `python -m examples.NAME`."""

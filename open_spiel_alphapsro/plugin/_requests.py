@@ -1,0 +1,94 @@
+"""Reads the `training_parameters` that OpenSpiel's solver gives an oracle."""
+
+from collections.abc import Mapping, Sequence
+import contextlib
+from typing import Any
+
+import numpy as np
+import pyspiel
+
+from open_spiel_alphapsro.games import arenas
+from open_spiel_alphapsro.games import meta_game
+
+Parameters = Mapping[str, Any]
+
+
+def is_marginal(parameters: Parameters) -> bool:
+  """Whether the probabilities are one vector a player, and not a joint."""
+  given = parameters["probabilities_of_playing_policies"]
+  counts = [len(own) for own in parameters["total_policies"]]
+  if [np.shape(own) for own in given[: len(counts) + 1]] != [
+    (n,) for n in counts
+  ]:
+    return False
+  # A 2 × 2 joint has the shape of two marginals, but half their sum.
+  return sum(map(np.sum, given)) > 1.5
+
+
+def joint(parameters: Parameters) -> np.ndarray:
+  """Returns the distribution over profiles, with one axis a player."""
+  given = parameters["probabilities_of_playing_policies"]
+  shape = tuple(len(own) for own in parameters["total_policies"])
+  if is_marginal(parameters):
+    marginals = (np.asarray(own, np.float64) for own in given)
+    # What is only there to be selectable must not decide a tie.
+    weights = arenas.product([own * (own > 1e-150) for own in marginals])
+  else:
+    weights = np.asarray(given, np.float64)
+  if (
+    weights.size != np.prod(shape)
+    or not weights.min() > -1e-9
+    or not weights.max() > 0
+  ):
+    raise ValueError(
+      "probabilities_of_playing_policies is no distribution over "
+      f"populations of sizes {shape}."
+    )
+  return weights.clip(0).reshape(shape) / weights.clip(0).sum()
+
+
+def shares_population(
+  training_parameters: Sequence[Sequence[Parameters]],
+) -> bool:
+  """Whether the request looks like one from a solver in symmetric mode."""
+  if len(training_parameters) != 1 or not training_parameters[0]:
+    return False
+  first = training_parameters[0][0]
+  seats = {tuple(map(id, own)) for own in first["total_policies"]}
+  return first["current_player"] == 0 and len(seats) == 1
+
+
+class Arenas:
+  """The arenas of the game that an oracle last saw."""
+
+  def __init__(self, game: pyspiel.Game | None) -> None:
+    self._arenas: dict[bool, arenas.TreeArena] = {}
+    if game is not None:
+      self.get(game)
+
+  def get(self, game: pyspiel.Game, shared: bool = False) -> arenas.TreeArena:
+    """Returns an arena, symmetric if that is asked for and the game is so."""
+    if not self._arenas or self._arenas[False].game is not game:
+      self._arenas = {False: arenas.TreeArena(game)}
+    if shared not in self._arenas:
+      self._arenas[True] = self._arenas[False]
+      with contextlib.suppress(ValueError):
+        self._arenas[True] = arenas.TreeArena(game, symmetric=True)
+    return self._arenas[shared]
+
+
+def meta_games(
+  arena: arenas.Arena, training_parameters: Sequence[Sequence[Parameters]]
+) -> dict[int, meta_game.MetaGame]:
+  """Returns the populations of each `total_policies`, by its id.
+
+  Nothing is kept between calls, since the caller may change a policy.
+  """
+  metas: dict[int, meta_game.MetaGame] = {}
+  for own in training_parameters:
+    for parameters in own:
+      policies = parameters["total_policies"]
+      if id(policies) not in metas:
+        metas[id(policies)] = meta = meta_game.MetaGame(arena)
+        meta.add(policies[: arena.num_populations], keep_repeats=True)
+  return metas

@@ -1,0 +1,70 @@
+"""Makes all of OpenSpiel's training strategy selectors callable alike.
+
+Its `*_non_marginalized` selectors take one argument where the solver passes
+two, and return profiles where it expects one list a player.
+"""
+
+from collections.abc import Callable
+import dataclasses
+from typing import Any
+
+import numpy as np
+from open_spiel.python.algorithms.psro_v2 import strategy_selectors
+
+from open_spiel_alphapsro import checks
+from open_spiel_alphapsro.solvers import base
+
+_SELECTORS = strategy_selectors.TRAINING_STRATEGY_SELECTORS
+_JOINT = "_non_marginalized"
+# These two choose per player, just as their marginal twins do.
+_PER_PLAYER = ("exhaustive", "rectified")
+# The spelling in OpenSpiel's docstrings.
+_ALIASES = {"top_k_probabilites": "top_k_probabilities"}
+
+
+def get(selector: Any) -> Callable[[Any, int], Any]:
+  """Returns the selector that a name, a callable or None stands for."""
+  if callable(selector):
+    names = [name for name, known in _SELECTORS.items() if known is selector]
+    return _Stock(names[0]) if names else selector
+  name = _ALIASES.get(selector, selector or "probabilistic")
+  return _Stock(checks.choice("training_strategy_selector", name, _SELECTORS))
+
+
+@dataclasses.dataclass(frozen=True)
+class _Stock:
+  """One of OpenSpiel's selectors. Unlike most of them, it can be pickled."""
+
+  name: str
+
+  def __call__(self, solver: Any, count: int) -> Any:
+    stem = self.name.removesuffix(_JOINT)
+    if stem == self.name or stem in _PER_PLAYER:
+      return _SELECTORS[stem](solver, count)
+    ids, _ = _SELECTORS[self.name](_ProfileView(solver, count))
+    indexes = np.transpose(ids).tolist()
+    policies = zip(solver.get_policies(), indexes)
+    return [[own[i] for i in chosen] for own, chosen in policies], indexes
+
+
+class _ProfileView:
+  """A solver, as a selector of profiles must see it to return their indexes."""
+
+  def __init__(self, solver: Any, count: int) -> None:
+    self._solver = solver
+    self._count = count
+
+  def __getattr__(self, name: str) -> Any:
+    return getattr(self._solver, name)
+
+  def get_kwargs(self) -> dict[str, Any]:
+    return self._solver.get_kwargs() | {"number_policies_selected": self._count}
+
+  def get_and_update_non_marginalized_meta_strategies(
+    self, update: bool = True
+  ) -> np.ndarray:
+    joint = self._solver.get_and_update_non_marginalized_meta_strategies(update)
+    return np.maximum(joint, base.SELECTABLE)
+
+  def get_joint_policies_from_id_list(self, ids: Any) -> np.ndarray:
+    return np.transpose(np.unravel_index(ids, self._solver.meta_games[0].shape))

@@ -1,0 +1,267 @@
+"""A drop-in for `open_spiel.python.egt.alpharank`.
+
+The arguments, return values, tie rule and plots are OpenSpiel's. The sweeps
+return the exact limit that OpenSpiel's approach.
+"""
+
+from collections.abc import Sequence
+import functools
+import math
+from typing import Any
+
+import numpy as np
+from open_spiel.python.egt import utils
+from scipy import sparse
+
+from open_spiel_alphapsro import checks
+from open_spiel_alphapsro import memory
+from open_spiel_alphapsro.games import heuristic_tables
+from open_spiel_alphapsro.games import tables as tables_lib
+from open_spiel_alphapsro.plugin import _close_payoffs
+from open_spiel_alphapsro.ranking import alpharank
+from open_spiel_alphapsro.ranking import limits
+from open_spiel_alphapsro.ranking import models
+from open_spiel_alphapsro.ranking import sweeps
+
+__all__ = [
+  "MAX_DENSE_PROFILES",
+  "compute",
+  "compute_and_report_alpharank",
+  "print_results",
+  "suggest_alpha",
+  "sweep_pi_vs_alpha",
+  "sweep_pi_vs_epsilon",
+]
+
+# Past this many profiles, `rhos` is a `scipy.sparse.csr_array`.
+MAX_DENSE_PROFILES = 4096
+
+
+def _selection(alpha: Any, m: Any, local: bool = True) -> models.Model:
+  return models.Model.checked(None, checks.number("alpha", alpha), m, local)
+
+
+def _noise(epsilon: Any) -> models.Model:
+  return models.Model.checked(epsilon, None, 50, True)
+
+
+def _dense_if_small(matrix: sparse.csr_array) -> Any:
+  return matrix.toarray() if matrix.shape[0] <= MAX_DENSE_PROFILES else matrix
+
+
+def _strategy_counts(
+  payoff_tables: Any, tables: tables_lib.Tables
+) -> np.ndarray:
+  """Returns OpenSpiel's counts: one matrix has two, but one HPT has one."""
+  if heuristic_tables.is_heuristic(payoff_tables[0]):
+    return np.array(tables_lib.strategy_counts(tables))
+  return np.array(tables[0].shape)
+
+
+def print_results(
+  payoff_tables: Any,
+  payoffs_are_hpt_format: bool,
+  rhos: Any = None,
+  rho_m: float | None = None,
+  c: Any = None,
+  pi: np.ndarray | None = None,
+) -> None:
+  """Prints results as OpenSpiel does. The matrices may be sparse."""
+  from open_spiel.python.egt import alpharank as stock  # Loads matplotlib.
+
+  rhos, c = (_Rounding(a) if sparse.issparse(a) else a for a in (rhos, c))
+  stock.print_results(payoff_tables, payoffs_are_hpt_format, rhos, rho_m, c, pi)
+
+
+class _Rounding:
+  """A sparse matrix that `np.around` accepts."""
+
+  def __init__(self, matrix: Any) -> None:
+    self._matrix = matrix
+
+  def __truediv__(self, divisor: float) -> "_Rounding":
+    return _Rounding(self._matrix / divisor)
+
+  def round(self, decimals: int, out: None = None) -> Any:
+    return round(self._matrix, decimals)
+
+
+def compute(
+  payoff_tables: Any,
+  m: int = 50,
+  alpha: float = 100,
+  use_local_selection_model: bool = True,
+  verbose: bool = False,
+  use_inf_alpha: bool = False,
+  inf_alpha_eps: float = 0.01,
+) -> tuple[Any, float, np.ndarray, int, np.ndarray]:
+  """Returns (rhos, rho_m, pi, num_profiles, num_strats_per_population).
+
+  `rhos` holds the fixation probabilities, and zeros in the infinite-α model.
+  It is dense up to `MAX_DENSE_PROFILES` profiles. Where even a sparse one does
+  not fit in memory, use `rank`, which builds none.
+  """
+  tables = tables_lib.as_arrays(payoff_tables)
+  ranker: alpharank.Ranker
+  if use_inf_alpha:
+    model, ranker = _noise(inf_alpha_eps), _close_payoffs.Ranker(tables)
+    rhos = sparse.csr_array((ranker.graph.size,) * 2)
+  else:
+    model = _selection(alpha, m, use_local_selection_model or len(tables) > 1)
+    ranker = alpharank.Ranker(tables, model)
+    try:
+      rhos = ranker.rates(model)
+    except memory.MemoryLimitError as error:
+      raise memory.MemoryLimitError(
+        f"{str(error).partition(' Raise')[0]} open_spiel_alphapsro.rank gives "
+        "the distribution without building rhos."
+      ) from None
+  pi, rho_m = ranker.distribution(model), 1 if use_inf_alpha else 1 / m
+  rhos = _dense_if_small(rhos) if len(pi) > 1 else np.ones((1, 1), int)
+  if verbose:
+    is_hpt = heuristic_tables.is_heuristic(payoff_tables[0])
+    transitions = _dense_if_small(ranker.transitions(model))
+    print_results(payoff_tables, is_hpt, rhos, rho_m, transitions, pi)
+  return rhos, rho_m, pi, len(pi), _strategy_counts(payoff_tables, tables)
+
+
+def _check_labels(labels: Any, tables: tables_lib.Tables) -> None:
+  size = math.prod(tables_lib.strategy_counts(tables))
+  if not (labels is None or isinstance(labels, dict) or len(labels) == size):
+    raise ValueError(
+      f"strat_labels must be a dict or {size} names, not {len(labels)}."
+    )
+
+
+def _plot(
+  path: sweeps.Sweep, tables: tables_lib.Tables, labels: Any, **options: Any
+) -> None:
+  from open_spiel.python.egt import alpharank_visualizer  # Loads matplotlib.
+
+  if labels is None:
+    labels = utils.get_strat_profile_labels(tables, False)
+  alpharank_visualizer.plot_pi_vs_alpha(
+    path.pi,
+    path.values.tolist(),
+    len(tables),
+    np.array(tables[0].shape),
+    labels,
+    **options,
+  )
+
+
+def sweep_pi_vs_epsilon(
+  payoff_tables: Any,
+  strat_labels: Any = None,
+  warm_start_epsilon: float | None = None,
+  visualize: bool = False,
+  return_epsilon: bool = False,
+  min_iters: int = 10,
+  max_iters: int = 100,
+  min_epsilon: float = 1e-14,
+  num_strats_to_label: int = 10,
+  legend_sort_clusters: bool = False,
+) -> Any:
+  """Returns the exact ε -> 0 limit, and with `return_epsilon` an ε close to it.
+
+  Only a plot or `return_epsilon` needs the path. It halves ε more than
+  `min_iters` times, until `np.allclose` accepts the distribution as the limit.
+  No ε is too small, so `min_epsilon` is ignored.
+  """
+  del min_epsilon
+  tables = tables_lib.as_arrays(payoff_tables)
+  _check_labels(strat_labels, tables)
+  ranker = _close_payoffs.Ranker(tables)
+  limit = ranker.distribution(models.Model())
+  if not (visualize or return_epsilon):
+    return limit
+
+  def arrived(pis: Sequence[np.ndarray]) -> bool:
+    if len(pis) > min_iters + 1 and np.allclose(pis[-1], limit):
+      return True
+    if len(pis) >= max_iters:
+      raise limits.ConvergenceError(
+        f"The sweep did not reach its limit in max_iters={max_iters} steps."
+      )
+    return False
+
+  first = 0.5 if warm_start_epsilon is None else warm_start_epsilon
+  path = sweeps.path(ranker, sweeps.geometric(first, 0.5, _noise), arrived)
+  if visualize:
+    _plot(
+      path,
+      tables,
+      strat_labels,
+      num_strats_to_label=num_strats_to_label,
+      legend_sort_clusters=legend_sort_clusters,
+      xlabel=r"Infinite-AlphaRank Noise $\epsilon$",
+    )
+  return (limit, float(path.values[-1])) if return_epsilon else limit
+
+
+def sweep_pi_vs_alpha(
+  payoff_tables: Any,
+  strat_labels: Any = None,
+  warm_start_alpha: float | None = None,
+  visualize: bool = False,
+  return_alpha: bool = False,
+  m: int = 50,
+  rtol: float = 1e-5,
+  atol: float = 1e-8,
+  num_strats_to_label: int = 10,
+  legend_sort_clusters: bool = False,
+) -> Any:
+  """Returns the exact α -> ∞ limit, and with `return_alpha` an α close to it.
+
+  Only a plot or `return_alpha` needs the path. It doubles α until the
+  distribution is within `rtol` and `atol` of the limit.
+  """
+  tables = tables_lib.as_arrays(payoff_tables)
+  _check_labels(strat_labels, tables)
+  model = functools.partial(_selection, m=m)
+  ranker = alpharank.Ranker(tables, model(math.inf))
+  limit = ranker.distribution(model(math.inf))
+  if not (visualize or return_alpha):
+    return limit
+  path = sweeps.path(
+    ranker,
+    sweeps.geometric(warm_start_alpha or 1e-4, 2, model),
+    lambda pis: len(pis) > 1 and np.allclose(pis[-1], limit, rtol, atol),
+  )
+  if visualize:
+    _plot(
+      path,
+      tables,
+      strat_labels,
+      num_strats_to_label=num_strats_to_label,
+      legend_sort_clusters=legend_sort_clusters,
+    )
+  return (limit, float(path.values[-1])) if return_alpha else limit
+
+
+def compute_and_report_alpharank(
+  payoff_tables: Any,
+  m: int = 50,
+  alpha: float = 100,
+  verbose: bool = False,
+  num_top_strats_to_print: int = 8,
+) -> np.ndarray:
+  """Prints the top profiles, draws the network of eight, and returns π."""
+  from open_spiel_alphapsro.plugin import _network_plot  # Loads matplotlib.
+
+  tables = tables_lib.as_arrays(payoff_tables)
+  rhos, rho_m, pi, _, _ = compute(tables, m, alpha)
+  labels = utils.get_strat_profile_labels(tables, False)
+  if verbose:
+    is_hpt = heuristic_tables.is_heuristic(payoff_tables[0])
+    print_results(payoff_tables, is_hpt, pi=pi)
+  utils.print_rankings_table(tables, pi, labels, num_top_strats_to_print)
+  _network_plot.draw(tables, rhos, rho_m, pi)
+  return pi
+
+
+def suggest_alpha(payoff_tables: Any, tol: float = 0.1) -> float:
+  """Returns -log(tol) over the least gain of any move; 0 if nothing gains."""
+  ranker = alpharank.Ranker(payoff_tables, models.Model(alpha=1.0), 0.0)
+  least, _ = ranker.graph.gap_range()
+  return -math.log(checks.number("tol", tol, 1e-300)) / least

@@ -1,0 +1,72 @@
+"""An exact best-response oracle for OpenSpiel's `PSROSolver`, and for ours."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from open_spiel.python.algorithms.psro_v2 import best_response_oracle as _stock
+from open_spiel.python.algorithms.psro_v2 import optimization_oracle
+from open_spiel.python.algorithms.psro_v2 import utils
+import pyspiel
+
+from open_spiel_alphapsro.plugin import _requests
+
+__all__ = ["BestResponseOracle"]
+
+
+class BestResponseOracle(_stock.BestResponseOracle):
+  """Best responses in sequence form, which keep the opponents' correlation."""
+
+  def __init__(
+    self,
+    best_response_backend: str = "cpp",
+    game: pyspiel.Game | None = None,
+    all_states: Any = None,
+    state_to_information_state: Any = None,
+    prob_cut_threshold: float = -1.0,
+    action_value_tolerance: float = -1.0,
+    **kwargs: Any,
+  ) -> None:
+    """Takes the arguments of OpenSpiel's oracle.
+
+    Args:
+      best_response_backend: Ignored.
+      game: A game to walk now; otherwise the first call does.
+      all_states: Ignored.
+      state_to_information_state: Ignored.
+      prob_cut_threshold: Ignored: responses are always exact.
+      action_value_tolerance: If not negative, a response mixes evenly over the
+        actions whose counterfactual values are within this of the best.
+      **kwargs: As for `AbstractOracle`.
+    """
+    del all_states, state_to_information_state, prob_cut_threshold
+    optimization_oracle.AbstractOracle.__init__(self, **kwargs)
+    self.best_response_backend = best_response_backend
+    self._tolerance = float(action_value_tolerance)
+    self._arenas = _requests.Arenas(game)
+
+  def __call__(
+    self,
+    game: pyspiel.Game,
+    training_parameters: Sequence[Sequence[_requests.Parameters]],
+    strategy_sampler: Any = utils.sample_strategy,
+    using_joint_strategies: bool = False,
+    **oracle_specific_execution_kwargs: Any,
+  ) -> list[list[Any]]:
+    """Returns one best response for each entry of `training_parameters`.
+
+    The probabilities may be marginals or a joint, flat or not. For a solver in
+    symmetric mode, a response plays every seat.
+    """
+    arena = self._arenas.get(game)
+    seated = self._arenas.get(
+      game, _requests.shares_population(training_parameters)
+    )
+    metas = _requests.meta_games(arena, training_parameters)
+
+    def respond(parameters: _requests.Parameters) -> Any:
+      pools = metas[id(parameters["total_policies"])].pools
+      player, joint = parameters["current_player"], _requests.joint(parameters)
+      response = arena.best_response(pools, player, joint, self._tolerance)
+      return seated.policy(player, response.behaviors[player])
+
+    return [list(map(respond, own)) for own in training_parameters]

@@ -1,0 +1,90 @@
+"""An exact Nash equilibrium of a two-player constant-sum game."""
+
+from typing import Any
+
+import numpy as np
+import pyspiel
+from scipy import optimize
+
+from open_spiel_alphapsro.games import tables as tables_lib
+from open_spiel_alphapsro.ranking import limits
+from open_spiel_alphapsro.solvers import base
+
+_CONSTANT_SUM = (
+  pyspiel.GameType.Utility.ZERO_SUM,
+  pyspiel.GameType.Utility.CONSTANT_SUM,
+)
+_TOLERANCES = {
+  "primal_feasibility_tolerance": 1e-10,
+  "dual_feasibility_tolerance": 1e-10,
+}
+
+
+def _refuse(cause: str) -> ValueError:
+  return ValueError(
+    f"Nash needs a two-player constant-sum game, but {cause}. Use α-Rank or "
+    "projected replicator dynamics."
+  )
+
+
+def check_game(game: Any) -> None:
+  """Raises unless all meta-games of tables or a `pyspiel.Game` will do."""
+  if not isinstance(game, pyspiel.Game):
+    _check(game)
+  elif game.num_players() != 2:
+    raise _refuse(f"{game} has {game.num_players()} players")
+  elif game.get_type().utility not in _CONSTANT_SUM:
+    raise _refuse(f"{game} is general-sum")
+
+
+def _check(tables: tables_lib.Tables) -> None:
+  """Raises unless two players' payoffs have a constant sum, up to float32."""
+  if len(tables) > 2:
+    raise _refuse(f"this one has {len(tables)} players")
+  first, second = tables_lib.per_player(tables)
+  sums = np.add(first, second, dtype=np.float64)
+  rounding = 3e-7 * max(map(tables_lib.magnitude, tables))
+  spread = float(first.max()) - float(first.min())
+  if np.ptp(sums) > min(rounding, max(1e-3 * spread, 1e-5 * rounding)):
+    raise _refuse(
+      f"the payoffs' sum ranges from {sums.min():.10g} to {sums.max():.10g}"
+    )
+
+
+def nash(payoff_tables: Any) -> base.MetaStrategy:
+  """Solves a two-player constant-sum game by linear programming (HiGHS).
+
+  Neither player can gain more than 1e-9 times the range of the payoffs. Of
+  several equilibria, it returns one at a vertex.
+
+  Args:
+    payoff_tables: Two tables, or one for a single population.
+
+  Raises:
+    ValueError: If the game has more players, or no constant sum.
+    ConvergenceError: If the solver's answer fails the check.
+  """
+  tables = tables_lib.as_tables(payoff_tables)
+  _check(tables)
+  payoffs = tables[0].astype(np.float64)
+  payoffs = (payoffs - payoffs.min()) / (np.ptp(payoffs) or 1)
+  rows, columns = payoffs.shape
+  for method in ("highs-ds", "highs-ipm"):
+    # Maximise v such that every column pays the row player at least v.
+    solution = optimize.linprog(
+      np.append(np.zeros(rows), -1),
+      A_ub=np.hstack([-payoffs.T, np.ones((columns, 1))]),
+      b_ub=np.zeros(columns),
+      A_eq=np.append(np.ones(rows), 0)[None],
+      b_eq=[1],
+      method=method,
+      options=_TOLERANCES,
+    )
+    if solution.success:
+      weights = solution.x[:-1], -solution.ineqlin.marginals
+      row, column = (w.clip(0) / w.clip(0).sum() for w in weights)
+      if (payoffs @ column).max() - (row @ payoffs).min() <= limits.ACCURACY:
+        return base.MetaStrategy.independent([row, column][: len(tables)])
+  raise limits.ConvergenceError(
+    f"HiGHS found no equilibrium within {limits.ACCURACY:g}: {solution.message}"
+  )
