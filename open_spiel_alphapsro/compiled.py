@@ -5,8 +5,9 @@ own parallel backends this survives `fork`, may be called from several threads
 at once, and compiles quickly.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
+import contextlib
 import functools
 import itertools
 import math
@@ -57,6 +58,17 @@ def _blas() -> threadpoolctl.ThreadpoolController:
 def one_blas_thread() -> Any:
   """Returns a context in which BLAS leaves the other cores to our threads."""
   return _blas().limit(limits=1, user_api="blas")
+
+
+@contextlib.contextmanager
+def one_core() -> Iterator[None]:
+  """Keeps the calling thread's work, and BLAS, on one core."""
+  before, _worker.active = getattr(_worker, "active", False), True
+  try:
+    with one_blas_thread():
+      yield
+  finally:
+    _worker.active = before
 
 
 @functools.cache

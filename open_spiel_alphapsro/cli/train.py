@@ -1,13 +1,16 @@
 """Usage: alphapsro train [--flag=value ...]
 
-Trains populations of policies on an OpenSpiel game with PSRO, and writes each
-iteration's measures to metrics.jsonl in the output folder.
+Trains populations of policies on an OpenSpiel game with PSRO. The output folder
+gets each iteration's measures (metrics.jsonl), a checkpoint and a plot.
 """  # noqa: D415
 
 from collections.abc import Sequence
+import contextlib
 import dataclasses
-import json
+import os
 import pathlib
+import re
+import sys
 import time
 from typing import Any
 
@@ -15,8 +18,10 @@ from absl import flags
 import numpy as np
 import tqdm
 
+from open_spiel_alphapsro.psro import loop
 from open_spiel_alphapsro.runs import settings as settings_lib
 from open_spiel_alphapsro.runs import text
+from open_spiel_alphapsro.runs import training
 
 _TABLE_ROWS = 11
 _DEFINERS: dict[type, Any] = {
@@ -48,6 +53,13 @@ def define_flags(values: flags.FlagValues) -> None:
     "A folder that holds no run yet; by default a new one under results/.",
     **own,
   )
+  flags.DEFINE_bool(
+    "resume",
+    False,
+    "Continue the run in --output_dir. Its flags need not be repeated, "
+    "and only those for its length may change.",
+    **own,
+  )
   flags.DEFINE_bool("verbose", True, "Whether to show a progress bar.", **own)
   flags.DEFINE_bool("local_launch", False, "Ignored, as in OpenSpiel.", **own)
 
@@ -57,45 +69,41 @@ def run(values: flags.FlagValues, args: Sequence[str]) -> None:
   if args:
     raise ValueError(f"train takes flags alone, not {args[0]!r}.")
   names = [field.name for field in dataclasses.fields(settings_lib.Settings)]
-  given: dict[str, Any] = {name: values[name].value for name in names}
-  psro = settings_lib.Settings(**given).build()
-  game = psro.meta.arena.game
-  stamp = time.strftime("%Y%m%d-%H%M%S")
-  folder = pathlib.Path(
-    values.output_dir or f"results/{game.get_type().short_name}-{stamp}"
-  )
-  folder.mkdir(parents=True, exist_ok=True)
-  path = folder / "metrics.jsonl"
-  if path.exists():
-    raise ValueError(
-      f"{folder} already holds a run. Choose another --output_dir."
-    )
-  with (
-    path.open("x") as log,
-    tqdm.tqdm(
-      total=psro.iterations, desc="PSRO", disable=not values.verbose
-    ) as bar,
-  ):
-    psro.start(None)
-    while not psro.converged:
-      print(json.dumps(psro.history[-1]), file=log, flush=True)
-      if psro.finished:
-        break
-      psro.step()
-      bar.update()
+  given = {name: values[name].value for name in names if values[name].present}
+  if values.resume and not values.output_dir:
+    raise ValueError("--resume needs the run's --output_dir.")
+  folder = pathlib.Path(values.output_dir or _new_folder(values.game_name))
+  fresh = values.resume and not training.holds_run(folder)
+  with contextlib.ExitStack() as stack:
+    bars: list[Any] = []
+
+    def report(psro: loop.Run) -> None:
+      done = max(len(psro.history) - 1, 0)
+      if not bars:
+        if fresh:
+          print("There is no run to resume yet; starting it.", file=sys.stderr)
+        bar = tqdm.tqdm(
+          desc="PSRO",
+          total=psro.iterations,
+          initial=done,
+          disable=not values.verbose,
+        )
+        bars.append(stack.enter_context(bar))
+      bars[0].update(done - bars[0].n)
+
+    psro = training.train(folder, given, values.resume, report)
   print(_summary(psro.history))
+  if psro.converged:
+    print("Converged: the oracle found nothing new.")
   print(f"Results are in {text.printable(str(folder))}")
+
+
+def _new_folder(game_name: str) -> str:
+  game = re.sub(r"\W.*", "", game_name)
+  return f"results/{game}-{time.strftime('%Y%m%d-%H%M%S')}-{os.getpid()}"
 
 
 def _summary(history: Sequence[dict[str, Any]]) -> str:
   """Returns a table of evenly spaced iterations."""
   picks = np.unique(np.linspace(0, len(history) - 1, _TABLE_ROWS).round())
-  columns = list(history[-1])
-  rows = [
-    [
-      f"{value:.4f}" if isinstance(value, float) else str(value)
-      for value in (history[int(i)].get(column, "") for column in columns)
-    ]
-    for i in picks
-  ]
-  return text.table(columns, rows)
+  return text.records([history[int(i)] for i in picks])

@@ -7,6 +7,7 @@ arena turns each into a handle, the form that it computes with.
 import abc
 from collections.abc import Hashable, Sequence
 import functools
+import math
 import numbers
 from typing import Any
 
@@ -92,6 +93,14 @@ class ExactArena(Arena):
   def pure_strategy(self, player: int, index: int) -> Any:
     """Returns the strategy of a column of `deviations`."""
 
+  @abc.abstractmethod
+  def pure_index(self, handle: Any) -> int:
+    """Returns a handle's column of `deviations`, or -1 if it is mixed."""
+
+  @abc.abstractmethod
+  def full_tables(self) -> tables_lib.Tables:
+    """Returns the payoff tables of a one-move game."""
+
 
 def opponents_first(tensor: np.ndarray, player: int) -> np.ndarray:
   """Reshapes a tensor over profiles to [others' profiles, own strategies]."""
@@ -155,6 +164,12 @@ class TableArena(ExactArena):
   def pure_strategy(self, player: int, index: int) -> int:
     return index
 
+  def pure_index(self, handle: int) -> int:
+    return handle
+
+  def full_tables(self) -> tables_lib.Tables:
+    return self.game
+
   def best_response(self, pools: Pools, player: int, joint: np.ndarray) -> int:
     weights, rows = (
       joint.sum(axis=player).ravel(),
@@ -195,7 +210,9 @@ class TreeArena(ExactArena):
     self.game = game
     self.tree = tree_lib.walk(game)
     self.num_players = game.num_players()
-    self.is_one_move = all(len(d.parents) == 1 for d in self.tree.decisions)
+    self.is_one_move = bool(self.tree.sequences.all()) and all(
+      len(own.parents) == 1 for own in self.tree.decisions
+    )
     self.tie_tolerance = 1e-12 * self.tree.magnitude
     self._seat_maps = symmetry.seat_maps(self.tree) if symmetric else []
 
@@ -248,9 +265,20 @@ class TreeArena(ExactArena):
     return sequence_form.nash_conv(self.tree, _mix(pools, marginals))
 
   def _pure_plans(self, player: int) -> np.ndarray:
-    plans = np.eye(len(self.tree.decisions[player].actions))[1:]
-    plans[:, 0] = 1
-    return plans
+    count = len(self.tree.decisions[player].actions) - 1
+    return np.column_stack([np.ones(count), np.eye(count)])
+
+  def pure_index(self, handle: np.ndarray) -> int:
+    return int(handle[1:].argmax()) if handle[1:].max() == 1 else -1
+
+  def full_tables(self) -> tables_lib.Tables:
+    shape = [len(own.actions) - 1 for own in self.tree.decisions]
+    cells = np.ravel_multi_index(tuple(self.tree.sequences - 1), shape)
+    tables = [
+      np.bincount(cells, own, math.prod(shape)).reshape(shape)
+      for own in self.tree.payoffs
+    ]
+    return tables[:1] if self.symmetric and self.num_players == 2 else tables
 
   def deviations(
     self, pools: Pools, player: int, payee: int | None = None
@@ -263,7 +291,9 @@ class TreeArena(ExactArena):
     return np.ascontiguousarray(opponents_first(table, player))
 
   def pure_strategy(self, player: int, index: int) -> policies.TreePolicy:
-    return self.policy(player, self._pure_plans(player)[index].copy())
+    behavior = np.zeros(len(self.tree.decisions[player].actions))
+    behavior[[0, index + 1]] = 1
+    return self.policy(player, behavior)
 
 
 def _stack(pools: Pools) -> list[np.ndarray]:

@@ -1,9 +1,13 @@
 """Adds this package to OpenSpiel's registries."""
 
+from open_spiel_alphapsro.games import table_games
+
 
 def register() -> None:
-  """Adds our meta-solvers to OpenSpiel's `META_STRATEGY_METHODS`.
+  """Adds our meta-solvers and our game to OpenSpiel's registries.
 
+  The solvers join `META_STRATEGY_METHODS`, and `pyspiel.load_game` finds
+  "random_general_sum".
   Nothing that is already there is changed, so calling it again does nothing.
   """
   # Imported here because OpenSpiel's module loads cvxpy.
@@ -11,6 +15,7 @@ def register() -> None:
 
   from open_spiel_alphapsro.plugin import meta_strategies
 
+  table_games.register()
   for name, method in meta_strategies.META_STRATEGY_METHODS.items():
     if name not in stock.META_STRATEGY_METHODS and name != "alpharank":
       stock.META_STRATEGY_METHODS[name] = method

@@ -126,6 +126,15 @@ class Run:
     self.meta.add(initial, self._keep_repeats)
     self._evaluate(began)
 
+  def resume(self, history: list[dict[str, Any]], converged: bool) -> None:
+    """Takes up a run whose complete meta-game is in `meta`."""
+    self.history, self.converged = list(history), converged
+    self._solve(len(history) - 1)
+
+  @property
+  def meta_strategy(self) -> solvers.Distribution:
+    return self._request.meta_strategy
+
   def step(self) -> None:
     """Expands the populations, and evaluates them if they grew."""
     began = time.perf_counter()
@@ -134,7 +143,7 @@ class Run:
     else:
       self.converged = True
 
-  def solve(self, iteration: int) -> None:
+  def _solve(self, iteration: int) -> None:
     """Solves an iteration's complete meta-game, ready for the oracle."""
     strategy = solvers.solve(self._solver, self.meta.tables)
     rng = self._rng(iteration, 2)
@@ -144,7 +153,7 @@ class Run:
   def _evaluate(self, began: float) -> None:
     iteration = len(self.history)
     self.meta.complete(self._rng(iteration, 1))
-    self.solve(iteration)
+    self._solve(iteration)
     measures = metrics.measure(self._request)
     before = self.history[-1]["seconds"] if self.history else 0.0
     self.history.append(
@@ -159,7 +168,7 @@ class Run:
   def result(self) -> PsroResult:
     """Returns the run as it stands."""
     return summarize(
-      self.meta, self._request.meta_strategy, self.history, self.converged
+      self.meta, self.meta_strategy, self.history, self.converged
     )
 
 
@@ -199,7 +208,8 @@ def run_psro(
   """Runs policy-space response oracles. docs/psro.md has the details.
 
   Args:
-    game: Payoff tables, as for `rank`, or a `pyspiel.Game`.
+    game: Payoff tables, as for `rank`, a `pyspiel.Game`, or what `prepare`
+      made of either.
     meta_solver: "alpharank", "uniform", "nash", "prd", "rm", "rectified_nash",
       "rectified_prd", "single_mutation_prd", or a callable that takes payoff
       tables and returns an object with `.pi` and `.marginals`.
@@ -230,7 +240,7 @@ def run_psro(
     ValueError: If an argument is bad, or the game cannot be handled.
   """
   run = Run(
-    prepare.arena_for(game, symmetric, sims_per_entry),
+    prepare.prepare(game, symmetric=symmetric, sims_per_entry=sims_per_entry),
     meta_solver=meta_solver,
     oracle=oracle,
     iterations=iterations,

@@ -1,18 +1,141 @@
-"""Measures of a PSRO run's progress."""
+"""Measures of a population's quality."""
 
+from collections.abc import Sequence
+import contextlib
 from typing import Any
+import weakref
 
+import numpy as np
+
+from open_spiel_alphapsro import memory
 from open_spiel_alphapsro.games import arenas
+from open_spiel_alphapsro.games import meta_game as meta_game_lib
+from open_spiel_alphapsro.games import tables as tables_lib
 from open_spiel_alphapsro.oracles import base as oracles
+from open_spiel_alphapsro.oracles import pbr
+from open_spiel_alphapsro.oracles import preferences as preferences_lib
+from open_spiel_alphapsro.psro import prepare
 from open_spiel_alphapsro.psro import selection
+from open_spiel_alphapsro.ranking import alpharank
+from open_spiel_alphapsro.solvers import base as solvers
+from open_spiel_alphapsro.solvers import registry
+
+Populations = Sequence[Sequence[Any]]
+
+# For each arena, which profiles of the full game lie in a sink.
+_in_sink: weakref.WeakKeyDictionary[arenas.Arena, np.ndarray] = (
+  weakref.WeakKeyDictionary()
+)
 
 
 def measure(request: oracles.OracleRequest) -> dict[str, Any]:
   """Returns the measures that apply to a solved meta-game."""
   meta, arena = request.meta, request.meta.arena
-  measures: dict[str, Any] = {}
-  if isinstance(arena, arenas.ExactArena):
-    marginals = selection.seat_marginals(meta, request.meta_strategy)
-    measures["nash_conv"] = arena.nash_conv(meta.pools, marginals)
-    measures["unique_policies"] = meta.num_unique
-  return measures
+  if not isinstance(arena, arenas.ExactArena):
+    return {}
+  marginals = selection.seat_marginals(meta, request.meta_strategy)
+  measures: dict[str, Any] = {
+    "nash_conv": arena.nash_conv(meta.pools, marginals)
+  }
+  if arena.is_one_move and not arena.is_sampled:
+    measures["alpha_conv"] = _alpha_conv(request.preferences)
+    with contextlib.suppress(memory.MemoryLimitError):
+      measures["pcs_score"] = _pcs_score(request.preferences)
+  return measures | {"unique_policies": meta.num_unique}
+
+
+def _alpha_conv(preferences: preferences_lib.Preferences) -> float:
+  total = 0.0
+  for player in range(preferences.arena.num_populations):
+    contest = preferences.overall(player)
+    best = preferences.pure_scores(player, contest).max()
+    total += max(best - preferences.member_scores(player, contest).max(), 0.0)
+  return float(total)
+
+
+def _pcs_score(preferences: preferences_lib.Preferences) -> float:
+  arena, meta = preferences.arena, preferences.meta
+  if arena not in _in_sink:
+    tables = arena.full_tables()
+    sinks = alpharank.sink_components(tables, tie_tolerance=arena.tie_tolerance)
+    _in_sink[arena] = marks = np.zeros(tables_lib.strategy_counts(tables), bool)
+    for sink in sinks:
+      marks.ravel()[sink] = True
+  marks = _in_sink[arena]
+  members = np.unravel_index(
+    np.concatenate(preferences.sinks), meta.shape[: marks.ndim]
+  )
+  strategies = np.array(
+    [
+      np.array([arena.pure_index(handle) for handle in pool])[own]
+      for pool, own in zip(meta.pools, members)
+    ]
+  )
+  return float(
+    np.mean(marks[tuple(strategies)] & (strategies >= 0).all(axis=0))
+  )
+
+
+def _populated(game: Any, populations: Populations) -> meta_game_lib.MetaGame:
+  meta = meta_game_lib.MetaGame(prepare.prepare(game))
+  meta.add(populations, keep_repeats=True)
+  return meta
+
+
+def _solved(
+  game: Any, populations: Populations, meta_strategy: Any = None
+) -> preferences_lib.Preferences:
+  meta = _populated(game, populations)
+  pbr.check(meta.arena)
+  meta.complete(np.random.default_rng(0))
+  if meta_strategy is None:
+    solver = registry.get("alpharank", meta.arena, 0)
+  else:
+    solver = lambda _: meta_strategy  # noqa: E731
+  return preferences_lib.Preferences(meta, solvers.solve(solver, meta.tables))
+
+
+def pbr_score(
+  game: Any, populations: Populations, meta_strategy: Any = None
+) -> list[np.ndarray]:
+  """Returns the PBR-Score of every pure strategy, one array a population.
+
+  A strategy's score is the mass of the meta-game's profiles on which switching
+  to it strictly gains. With one population, it is the mass of the members that
+  it strictly beats.
+
+  Args:
+    game: Payoff tables, or a `pyspiel.Game` in which each player moves once.
+    populations: One list of strategies a population.
+    meta_strategy: An object with `.pi` and `.marginals`; by default α-Rank.
+  """
+  solved = _solved(game, populations, meta_strategy)
+  return [
+    solved.pure_scores(k, solved.overall(k)) for k in range(len(populations))
+  ]
+
+
+def alpha_conv(
+  game: Any, populations: Populations, meta_strategy: Any = None
+) -> float:
+  """Returns α-Conv: the best PBR-Score less the best member's, summed.
+
+  The arguments are those of `pbr_score`.
+  """
+  return _alpha_conv(_solved(game, populations, meta_strategy))
+
+
+def pcs_score(game: Any, populations: Populations) -> float:
+  """Returns the share of the meta-sinks' profiles in a sink of the full game.
+
+  The arguments are those of `pbr_score`. A profile with a mixed policy lies in
+  no sink of the full game.
+  """
+  return _pcs_score(_solved(game, populations))
+
+
+def unique_policies(game: Any, populations: Populations) -> int:
+  """Returns the number of members that differ in play, over all populations."""
+  meta = _populated(game, populations)
+  arenas.require_exact(meta.arena, "Comparing policies")
+  return meta.num_unique

@@ -9,10 +9,15 @@ from open_spiel_alphapsro.games import simulation
 from open_spiel_alphapsro.games import tree
 
 
-def arena_for(
-  game: Any, symmetric: bool = False, sims_per_entry: int | None = None
+def prepare(
+  game: Any, *, symmetric: bool = False, sims_per_entry: int | None = None
 ) -> arenas.Arena:
-  """Returns the arena of payoff tables or of a `pyspiel.Game`."""
+  """Checks a game once, for many runs and measures that take it as `game`.
+
+  They then share the walk of its tree, or the sinks of its payoff tables. The
+  tables are not copied, and must not change meanwhile. The arguments are those
+  of `run_psro`, and the result has no public attributes.
+  """
   if isinstance(game, pyspiel.Game):
     try:
       return arenas.TreeArena(game, symmetric, sims_per_entry)

@@ -2,9 +2,13 @@
 
 import dataclasses
 import functools
+import math
 from typing import Any
 
+from open_spiel_alphapsro import checks
+from open_spiel_alphapsro.games import arenas
 from open_spiel_alphapsro.games import loading
+from open_spiel_alphapsro.games import table_games
 from open_spiel_alphapsro.psro import loop
 from open_spiel_alphapsro.psro import prepare
 from open_spiel_alphapsro.psro import selection
@@ -99,12 +103,54 @@ class Settings:
       options = {"iterations": self.prd_iterations}
     return functools.partial(registry.SOLVERS[name], **options)
 
+  def to_json(self) -> dict[str, Any]:
+    """Returns the fields; JSON has no infinity, so that becomes "inf"."""
+    return {
+      k: "inf" if v == math.inf else v
+      for k, v in dataclasses.asdict(self).items()
+    }
+
+  @classmethod
+  def from_json(cls, stored: Any) -> "Settings":
+    """Checks and adopts stored fields. Those that are missing keep defaults."""
+    if not isinstance(stored, dict):
+      raise ValueError("it lists no flags.")
+    fields = {field.name: field for field in dataclasses.fields(cls)}
+    values: dict[str, Any] = {}
+    for name, value in stored.items():
+      field = fields[checks.choice("flag", name, fields)]
+      kind = field.metadata["kind"]
+      values[name] = value = (
+        math.inf if kind is float and value == "inf" else value
+      )
+      valid = value in kind if isinstance(kind, tuple) else type(value) is kind
+      if (
+        not valid
+        and value != field.default
+        and (kind, type(value)) != (float, int)
+      ):
+        raise ValueError(f"--{name} cannot be {value!r:.40}.")
+    return cls(**values)
+
+  def load(self) -> tuple[Any, arenas.Arena]:
+    """Returns the `pyspiel.Game`, and the arena in which it is trained."""
+    table_games.register()
+    game = loading.load(self.game_name, self.n_players)
+    if isinstance(game, table_games.RandomGame):
+      if self.symmetric_game or self.sims_per_entry:
+        raise ValueError(
+          f"{table_games.NAME} is neither symmetric nor simulated."
+        )
+      return game, prepare.prepare(game.payoff_tables)
+    return game, prepare.prepare(
+      game, symmetric=self.symmetric_game, sims_per_entry=self.sims_per_entry
+    )
+
   def build(self) -> loop.Run:
     """Returns the run, checked but not started."""
-    game = loading.load(self.game_name, self.n_players)
     rectified = registry.is_rectified(self.meta_strategy_method)
     return loop.Run(
-      prepare.arena_for(game, self.symmetric_game, self.sims_per_entry),
+      self.load()[1],
       meta_solver=self._meta_solver(),
       oracle=self.oracle_type.lower(),
       iterations=self.gpsro_iterations,

@@ -1,0 +1,104 @@
+"""NashConv against total pool length on poker (the paper's figures 3 and 4).
+
+All the paper's games, with its sampled payoffs:
+  --games=kuhn_poker:2:200,leduc_poker:2:200,kuhn_poker:3:90,kuhn_poker:4:64,\
+kuhn_poker:5:55,leduc_poker:3:93 --sims_per_entry=100 --seeds=2
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+from absl import flags
+import numpy as np
+
+from examples import common
+from examples import poker
+from open_spiel_alphapsro.runs import plots
+
+_GAMES = flags.DEFINE_list(
+  "games",
+  "kuhn_poker:2:100,leduc_poker:2:100,kuhn_poker:3:48,kuhn_poker:4:32",
+  "GAME:PLAYERS:TOTAL_POOL_LENGTH for each panel.",
+)
+_SOLVERS = flags.DEFINE_list(
+  "solvers",
+  "alpharank,nash,prd,uniform,rectified_nash,rectified_prd",
+  "Meta-solvers. As in the paper, Nash and the rectified ones get two players.",
+)
+_SIMS = flags.DEFINE_integer(
+  "sims_per_entry", None, "Episodes an entry; by default exact payoffs.", 1
+)
+_SEEDS = flags.DEFINE_integer(
+  "seeds", 1, "Runs a curve. Exact payoffs need only one.", 1
+)
+flags.adopt_module_key_flags(common)
+
+
+def trials() -> Iterator[dict[str, Any]]:
+  for panel in _GAMES.value:
+    if panel.count(":") != 2:
+      raise ValueError(f"{panel!r} is not GAME:PLAYERS:TOTAL_POOL_LENGTH.")
+    game, players, length = panel.split(":")
+    for solver in _SOLVERS.value:
+      if int(players) == 2 or not solver.startswith(("nash", "rectified")):
+        for seed in range(_SEEDS.value):
+          yield {
+            "game": game,
+            "players": int(players),
+            "solver": solver,
+            "pool_length": int(length),
+            "sims_per_entry": _SIMS.value,
+            "seed": seed,
+          }
+
+
+def main() -> None:
+  rows = common.sweep(poker.train, trials())
+  common.write_csv("nash_conv.csv", rows)
+  panels = common.groups(rows, "game", "players", "pool_length")
+  figure, axes = plots.grid(
+    len(panels), 3 if len(panels) > 4 else 2, (3.9, 3.0)
+  )
+  summary, lines = [], {}
+  for ax, ((game, players, length), own) in zip(axes, panels.items()):
+    for solver, runs in common.groups(own, "solver").items():
+      common.curve(
+        ax, runs, "total_pool_length", "nash_conv", **poker.style(solver)
+      )
+      lines[solver] = line = ax.lines[-1]
+      final = float(np.interp(length, *line.get_data()))
+      summary.append(
+        {
+          "game": game,
+          "players": players,
+          "pool_length": length,
+          "solver": solver,
+          "nash_conv": final,
+        }
+      )
+    plots.log_axis(ax)
+    ax.set_ylim(
+      bottom=max(ax.get_ylim()[0], 2e-3),
+      top=1.3 * max(r["nash_conv"] for r in own),
+    )
+    plots.log_axis(ax)
+    name = game.replace("_poker", "").capitalize()
+    ax.set(
+      title=plots.plain(f"{name}, {players} players"),
+      xlabel="Total pool length",
+      ylabel="NashConv",
+      xlim=(0, length),
+    )
+  figure.legend(
+    handles=list(lines.values()),
+    loc="outside upper center",
+    ncols=6,
+    frameon=False,
+  )
+  common.save(figure, "nash_conv.png")
+  common.write_csv("summary.csv", summary)
+  common.show(summary)
+
+
+if __name__ == "__main__":
+  common.run(main)

@@ -1,0 +1,198 @@
+"""BR against PBR and novelty-bound PBR on random games (the paper's figure 2).
+
+The paper's size is --strategies=5,10,20,30 --games=1000000 --trials=10.
+"""
+
+from collections.abc import Sequence
+import itertools
+from typing import Any
+
+from absl import flags
+import numpy as np
+
+from examples import common
+import open_spiel_alphapsro as ap
+from open_spiel_alphapsro.runs import plots
+
+_PLAYERS = flags.DEFINE_list("players", "2,3,4,5", "Numbers of players.")
+_STRATEGIES = flags.DEFINE_list(
+  "strategies", "3,5,8", "Numbers of strategies a player."
+)
+_GAMES = flags.DEFINE_integer("games", 50, "Games of each size.", 1)
+_TRIALS = flags.DEFINE_integer("trials", 2, "Random starts a game.", 1)
+_ORACLES = flags.DEFINE_list(
+  "oracles", "br,pbr,novelty_pbr", "The oracles to compare."
+)
+_CENTERING = flags.DEFINE_enum(
+  "centering", "mean", ["mean", "sum"], "As for random_game."
+)
+_MAX_PROFILES = flags.DEFINE_integer(
+  "max_profiles", None, "Skip sizes with more profiles."
+)
+flags.adopt_module_key_flags(common)
+
+NAMES = {"br": "BR", "pbr": "PBR", "novelty_pbr": "Novelty-bound PBR"}
+_MEASURES = ("alpha_conv", "pcs_score")
+
+
+def one_game(
+  players: int,
+  strategies: int,
+  game: int,
+  trials: int,
+  oracle: str,
+  centering: str,
+) -> list[dict[str, Any]]:
+  """Runs an oracle to convergence from each of some random profiles."""
+  prepared = ap.prepare(
+    ap.random_game(players, strategies, game, centering=centering)
+  )
+  rows = []
+  for trial in range(trials):
+    last = ap.run_psro(
+      prepared, oracle=oracle, seed=game * 1000 + trial
+    ).history[-1]
+    kept = ("iteration", "total_pool_length", *_MEASURES)
+    rows.append({"trial": trial} | {key: last[key] for key in kept})
+  return rows
+
+
+def summarize(rows: Sequence[common.Row]) -> list[dict[str, Any]]:
+  """Returns means with 95% intervals. A game, not a trial, is one sample."""
+  summary, keys = [], ("players", "strategies", "oracle")
+  for values, own in common.groups(rows, *keys).items():
+    games = common.groups(own, "game").values()
+    entry = dict(zip(keys, values)) | {"games": len(games)}
+    for measure in _MEASURES:
+      means = [float(np.mean([row[measure] for row in game])) for game in games]
+      entry[measure], entry[f"{measure}_ci"] = common.interval(means)
+    summary.append(entry)
+  return summary
+
+
+def plot_means(summary: Sequence[common.Row]) -> Any:
+  by_players = common.groups(summary, "players")
+  figure, axes = plots.grid(2 * len(by_players), len(by_players), (3.1, 2.7))
+  panels = itertools.product(
+    zip(_MEASURES, ("α-Conv", "PCS-Score")), by_players.items()
+  )
+  for ax, ((measure, label), (players, rows)) in zip(axes, panels):
+    for colour, (oracle, own) in zip(
+      plots.COLOURS, common.groups(rows, "oracle").items()
+    ):
+      x, y, error = (
+        [row[k] for row in own]
+        for k in ("strategies", measure, f"{measure}_ci")
+      )
+      ax.errorbar(
+        x,
+        y,
+        error,
+        color=colour,
+        marker="o",
+        ms=4,
+        capsize=2,
+        label=NAMES[oracle],
+      )
+    ax.set(
+      title=f"{players} players",
+      xlabel="Strategies a player",
+      ylabel=label,
+      xticks=x,
+    )
+    ax.grid(alpha=0.25)
+  figure.legend(
+    *axes[0].get_legend_handles_labels(),
+    loc="outside upper center",
+    ncols=3,
+    frameon=False,
+  )
+  return figure
+
+
+def plot_distributions(rows: Sequence[common.Row]) -> Any:
+  """Plots the shares of trials with a low, middling and high PCS-Score."""
+  panels = common.groups(
+    sorted(rows, key=lambda r: list(NAMES).index(r["oracle"])),
+    "oracle",
+    "players",
+  )
+  figure, axes = plots.grid(
+    len(panels), len(common.groups(rows, "players")), (3.1, 2.4)
+  )
+  bands = ("PCS-Score below 0.05", "0.05 to 0.95", "above 0.95")
+  for ax, ((oracle, players), own) in zip(axes, panels.items()):
+    sizes = common.groups(own, "strategies")
+    for band, (label, colour) in enumerate(
+      zip(bands, ("#D55E00", "#999999", "#0072B2"))
+    ):
+      shares = [
+        common.interval(
+          [
+            float(
+              np.mean(
+                np.digitize([r["pcs_score"] for r in game], (0.05, 0.95))
+                == band
+              )
+            )
+            for game in common.groups(size, "game").values()
+          ]
+        )
+        for size in sizes.values()
+      ]
+      height, error = np.transpose(shares)
+      ax.bar(
+        np.arange(len(sizes)) + 0.28 * (band - 1),
+        height,
+        0.28,
+        yerr=error,
+        color=colour,
+        label=label,
+      )
+    ax.set_xticks(range(len(sizes)), list(sizes))
+    ax.set(
+      xlabel="Strategies a player", ylabel="Share of trials", ylim=(0, 1.05)
+    )
+    ax.set_title(f"{NAMES[oracle]}, {players} players", fontsize=10)
+  figure.legend(
+    *axes[0].get_legend_handles_labels(),
+    loc="outside upper center",
+    ncols=3,
+    frameon=False,
+  )
+  return figure
+
+
+def main() -> None:
+  sizes = itertools.product(
+    map(int, _PLAYERS.value), map(int, _STRATEGIES.value)
+  )
+  rows = common.sweep(
+    one_game,
+    (
+      {
+        "players": k,
+        "strategies": n,
+        "game": game,
+        "trials": _TRIALS.value,
+        "oracle": oracle,
+        "centering": _CENTERING.value,
+      }
+      for k, n in sizes
+      if n**k <= (_MAX_PROFILES.value or n**k)
+      for oracle in _ORACLES.value
+      for game in range(_GAMES.value)
+    ),
+  )
+  if not rows:
+    raise ValueError("The flags leave no game to play.")
+  summary = summarize(rows)
+  common.write_csv("trials.csv", rows)
+  common.write_csv("summary.csv", summary)
+  common.save(plot_means(summary), "oracle_comparison.png")
+  common.save(plot_distributions(rows), "pcs_distribution.png")
+  common.show(summary)
+
+
+if __name__ == "__main__":
+  common.run(main)

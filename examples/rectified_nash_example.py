@@ -1,0 +1,71 @@
+"""Rectified Nash's plateau, and policy diversity, on Kuhn (appendix C.5)."""
+
+from absl import flags
+import numpy as np
+
+from examples import common
+from examples import poker
+from open_spiel_alphapsro.runs import plots
+
+_POOL_LENGTH = flags.DEFINE_integer(
+  "pool_length", 100, "The total pool length to reach.", 2
+)
+_SIMS = flags.DEFINE_integer(
+  "sims_per_entry", 100, "Episodes an entry; 0 for exact payoffs.", 0
+)
+_SEEDS = flags.DEFINE_integer("seeds", 10, "Runs a meta-solver.", 1)
+flags.adopt_module_key_flags(common)
+
+_MEASURES = {"nash_conv": "NashConv", "unique_policies": "Unique policies"}
+
+
+def main() -> None:
+  length = _POOL_LENGTH.value
+  shared = {
+    "game": "kuhn_poker",
+    "players": 2,
+    "pool_length": length,
+    "sims_per_entry": _SIMS.value or None,
+  }
+  rows = common.sweep(
+    poker.train,
+    (
+      shared | {"solver": solver, "seed": seed}
+      for solver in list(poker.NAMES)[:6]
+      for seed in range(_SEEDS.value)
+    ),
+  )
+  common.write_csv("diversity.csv", rows)
+  figure, axes = plots.grid(2, 2, (5, 3.6))
+  summary = []
+  for solver, own in common.groups(rows, "solver").items():
+    summary.append({"solver": solver})
+    for ax, (measure, label) in zip(axes, _MEASURES.items()):
+      common.curve(ax, own, "total_pool_length", measure, **poker.style(solver))
+      ax.set(xlabel="Total pool length", ylabel=label, xlim=(0, length))
+      finals = [
+        float(
+          np.interp(
+            length,
+            [r["total_pool_length"] for r in run],
+            [r[measure] for r in run],
+          )
+        )
+        for run in common.groups(own, "seed").values()
+      ]
+      summary[-1][measure], summary[-1][f"{measure}_ci"] = common.interval(
+        finals
+      )
+  figure.legend(
+    *axes[0].get_legend_handles_labels(),
+    loc="outside upper center",
+    ncols=6,
+    frameon=False,
+  )
+  common.save(figure, "rectified_nash.png")
+  common.write_csv("summary.csv", summary)
+  common.show(summary)
+
+
+if __name__ == "__main__":
+  common.run(main)
