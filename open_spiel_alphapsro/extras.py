@@ -1,7 +1,25 @@
-"""Imports the optional dependencies."""
+"""Imports the optional dependencies, and keeps the noisy ones quiet."""
 
+from collections.abc import Iterator
+import contextlib
 import importlib
+import os
+import sys
 from typing import Any
+
+
+@contextlib.contextmanager
+def quiet_stderr() -> Iterator[None]:
+  """Hides what a dependency's C++ prints as it starts up or raises."""
+  sys.stderr.flush()
+  saved = os.dup(2)
+  try:
+    with open(os.devnull, "wb") as null:
+      os.dup2(null.fileno(), 2)
+    yield
+  finally:
+    os.dup2(saved, 2)
+    os.close(saved)
 
 
 def require(module: str, extra: str) -> Any:

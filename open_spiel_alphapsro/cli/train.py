@@ -18,6 +18,7 @@ from absl import flags
 import numpy as np
 import tqdm
 
+from open_spiel_alphapsro.agents import descent
 from open_spiel_alphapsro.psro import loop
 from open_spiel_alphapsro.runs import settings as settings_lib
 from open_spiel_alphapsro.runs import text
@@ -68,6 +69,7 @@ def run(values: flags.FlagValues, args: Sequence[str]) -> None:
   """Trains, and prints a summary."""
   if args:
     raise ValueError(f"train takes flags alone, not {args[0]!r}.")
+  descent.keep_to_one_thread()
   names = [field.name for field in dataclasses.fields(settings_lib.Settings)]
   given = {name: values[name].value for name in names if values[name].present}
   if values.resume and not values.output_dir:

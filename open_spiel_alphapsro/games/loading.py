@@ -1,27 +1,9 @@
 """Loads an OpenSpiel game by name, with errors of one line."""
 
-from collections.abc import Iterator
-import contextlib
-import os
-import sys
-
 import pyspiel
 
 from open_spiel_alphapsro import checks
-
-
-@contextlib.contextmanager
-def _quiet_stderr() -> Iterator[None]:
-  """Hides what OpenSpiel's C++ prints on its way to an exception."""
-  sys.stderr.flush()
-  saved = os.dup(2)
-  try:
-    with open(os.devnull, "wb") as null:
-      os.dup2(null.fileno(), 2)
-    yield
-  finally:
-    os.dup2(saved, 2)
-    os.close(saved)
+from open_spiel_alphapsro import extras
 
 
 def load(name: str, num_players: int | None = None) -> pyspiel.Game:
@@ -34,7 +16,7 @@ def load(name: str, num_players: int | None = None) -> pyspiel.Game:
   kinds = {kind.short_name: kind for kind in pyspiel.registered_games()}
   short_name = checks.choice("game", name.partition("(")[0], kinds)
   try:
-    with _quiet_stderr():
+    with extras.quiet_stderr():
       parameters = pyspiel.game_parameters_from_string(name)
       parameters.pop("name")
       adjustable = "players" in kinds[short_name].parameter_specification

@@ -64,6 +64,12 @@ def tabulate(tree: tree_lib.Tree, player: int, policy: Any) -> np.ndarray:
   if type(policy) is policy_lib.UniformRandomPolicy:
     return uniform(decisions)
   checked(player, policy)
+  if hasattr(policy, "batch_probabilities") and len(decisions.parents):
+    table = policy.batch_probabilities(tree.states[player], player)
+    rows = np.repeat(np.arange(len(table)), np.diff(decisions.starts))
+    return _normalized(
+      decisions, player, np.r_[1.0, table[rows, decisions.actions[1:]]]
+    )
   actions, starts = decisions.actions.tolist(), decisions.starts.tolist()
   probabilities = [1.0]
   for i, state in enumerate(tree.states[player]):

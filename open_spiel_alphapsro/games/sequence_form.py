@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 import math
 
 import numpy as np
+from scipy import sparse
 
 from open_spiel_alphapsro import compiled
 from open_spiel_alphapsro.games import tree as tree_lib
@@ -177,6 +178,39 @@ def sequence_values(
   return np.bincount(tree.sequences[player], weighted, minlength=count)
 
 
+def sequence_gains(
+  tree: tree_lib.Tree,
+  player: int,
+  pools: Sequence[np.ndarray],
+  profiles: np.ndarray,
+  payoffs_: np.ndarray,
+) -> sparse.csr_array:
+  """Returns [P, S] what each of a player's sequences earns in each profile.
+
+  Args:
+    tree: The game.
+    player: Whose sequences they are.
+    pools: The other players' plans.
+    profiles: [K - 1, P] members of those pools, best sorted.
+    payoffs_: [T] what each terminal pays, weighted by chance.
+  """
+  others = np.delete(tree.sequences, player, axis=0)
+  # The terminals that the first few members allow, and their weights.
+  path = [(np.flatnonzero(payoffs_), payoffs_[payoffs_ != 0])]
+  previous, rows = np.full(len(pools), -1), []
+  for profile in profiles.T:
+    del path[np.argmax(profile != previous) + 1 :]
+    for k in range(len(path) - 1, len(pools)):
+      terminals, weights = path[-1]
+      allowed = pools[k][profile[k]][others[k, terminals]]
+      path.append((terminals[allowed > 0], (weights * allowed)[allowed > 0]))
+    previous, (terminals, weights) = profile, path[-1]
+    size = len(tree.decisions[player].actions)
+    row = np.bincount(tree.sequences[player, terminals], weights, size)
+    rows.append(sparse.csr_array(row[None].astype(np.float64)))
+  return sparse.vstack(rows, format="csr")
+
+
 def best_response(
   tree: tree_lib.Tree, player: int, reach: np.ndarray, tolerance: float = -1.0
 ) -> tuple[np.ndarray, float]:
@@ -191,11 +225,21 @@ def best_response(
     tolerance: If not negative, the response is not pure, but mixes evenly over
       the actions whose values are within this of the best.
   """
-  decisions = tree.decisions[player]
   weighted = reach * tree.payoffs[player]
   values = sequence_values(tree, player, weighted)
   sizes = sequence_values(tree, player, np.abs(weighted))
-  choice = np.zeros(len(values))
+  return best_choices(tree.decisions[player], values, sizes, tolerance)
+
+
+def best_choices(
+  decisions: tree_lib.Decisions,
+  values: np.ndarray,
+  sizes: np.ndarray,
+  tolerance: float = -1.0,
+) -> tuple[np.ndarray, float]:
+  """Like `best_response`, given each sequence's value and its terms' size."""
+  values, choice = values.astype(np.float64), np.zeros(len(values))
+  sizes = sizes.astype(np.float64)
   _backward_pass(
     decisions.starts, decisions.parents, values, sizes, tolerance, choice
   )

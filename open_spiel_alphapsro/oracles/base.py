@@ -38,6 +38,7 @@ class OracleRequest:
   meta_strategy: solvers.Distribution
   targets: Sequence[Sequence[Target]]
   rng: np.random.Generator
+  pbr_nodes: int
 
   @property
   def game(self) -> Any:
@@ -56,7 +57,9 @@ class OracleRequest:
 
   @functools.cached_property
   def preferences(self) -> preferences_lib.Preferences:
-    return preferences_lib.Preferences(self.meta, self.meta_strategy)
+    return preferences_lib.Preferences(
+      self.meta, self.meta_strategy, self.pbr_nodes
+    )
 
 
 Oracle = Callable[[OracleRequest], Sequence[Sequence[Any]]]

@@ -1,61 +1,78 @@
 """The preference-based best response (PBR) of Muller et al., section 4.2."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
 
 from open_spiel_alphapsro.games import arenas
+from open_spiel_alphapsro.games import sequence_form
 from open_spiel_alphapsro.oracles import base
 from open_spiel_alphapsro.oracles import preferences as preferences_lib
 from open_spiel_alphapsro.ranking import limits
 
 
-def check(arena: arenas.Arena) -> None:
-  """Raises unless PBR can be computed in `arena`."""
-  if arena.is_sampled:
-    raise ValueError("PBR compares payoffs, so it needs exact ones.")
-  if not arena.is_one_move:
-    raise ValueError(
-      f"PBR needs a game in which each player moves once, unlike {arena.game}."
-      " Use the best-response oracle."
-    )
-
-
-def answers(
-  preferences: preferences_lib.Preferences, player: int, novelty_bound: bool
-) -> list[Any]:
-  """Returns a player's answers, at most one for each meta-sink.
+@dataclasses.dataclass(frozen=True)
+class Oracle:
+  """Answers each meta-sink, for each player.
 
   The highest PBR score wins, then the highest expected payoff, then the lowest
   index. A best score of zero gives no answer.
 
-  Args:
-    preferences: The solved meta-game.
-    player: Who answers.
+  Attributes:
     novelty_bound: Whether to pass over members of the population.
   """
-  arena, meta = preferences.arena, preferences.meta
-  check(arena)
-  payoffs = preferences.deviations(player)
-  allowed = np.ones(payoffs.shape[1], bool)
-  if novelty_bound:
-    for i in range(len(allowed)):
-      allowed[i] = not meta.contains(player, arena.pure_strategy(player, i))
-  chosen: dict[int, None] = {}
-  for contest in preferences.by_sink(player):
-    scores = preferences.pure_scores(player, contest) * allowed
-    best = np.flatnonzero(
-      (scores > 0) & (scores >= scores.max() - limits.ACCURACY)
+
+  novelty_bound: bool = False
+
+  def __call__(self, request: base.OracleRequest) -> list[list[Any]]:
+    players = range(request.meta.arena.num_populations)
+    return [self.answers(request.preferences, k) for k in players]
+
+  def answers(
+    self, preferences: preferences_lib.Preferences, player: int
+  ) -> list[Any]:
+    """Returns a player's distinct answers."""
+    arena = preferences.arena
+    if arena.is_one_move:
+      return self._enumerate(preferences, player)
+    assert isinstance(arena, arenas.TreeArena)
+    found = (
+      preferences.search(player, contest, self.novelty_bound).plan
+      for contest in preferences.by_sink(player)
     )
-    if len(best):
-      tied = payoffs[np.ix_(contest.rows, best)]
-      values, sizes = contest.weights @ tied, contest.weights @ np.abs(tied)
-      chosen[int(best[arenas.first_best(values, sizes)])] = None
-  return [arena.pure_strategy(player, i) for i in chosen]
+    plans = {arena.key(plan): plan for plan in found if plan is not None}
+    decisions = arena.tree.decisions[player]
+    return [
+      arena.policy(player, sequence_form.best_choices(decisions, plan, plan)[0])
+      for plan in plans.values()
+    ]
 
+  def gap(self, preferences: preferences_lib.Preferences, player: int) -> float:
+    """Returns the most that a player's answers may fall short in score."""
+    if preferences.arena.is_one_move:
+      return 0.0
+    return max(
+      preferences.search(player, contest, self.novelty_bound).gap
+      for contest in preferences.by_sink(player)
+    )
 
-def oracle(
-  request: base.OracleRequest, novelty_bound: bool = False
-) -> list[list[Any]]:
-  players = range(request.meta.arena.num_populations)
-  return [answers(request.preferences, k, novelty_bound) for k in players]
+  def _enumerate(
+    self, preferences: preferences_lib.Preferences, player: int
+  ) -> list[Any]:
+    arena, payoffs = preferences.arena, preferences.deviations(player)
+    allowed = np.ones(payoffs.shape[1], bool)
+    if self.novelty_bound:
+      members = map(arena.pure_index, preferences.meta.pools[player])
+      allowed[[i for i in members if i >= 0]] = False
+    chosen: dict[int, None] = {}
+    for contest in preferences.by_sink(player):
+      scores = preferences.pure_scores(player, contest) * allowed
+      best = np.flatnonzero(
+        (scores > 0) & (scores >= scores.max() - limits.ACCURACY)
+      )
+      if len(best):
+        tied = payoffs[np.ix_(contest.rows, best)]
+        values, sizes = contest.weights @ tied, contest.weights @ np.abs(tied)
+        chosen[int(best[arenas.first_best(values, sizes)])] = None
+    return [arena.pure_strategy(player, i) for i in chosen]

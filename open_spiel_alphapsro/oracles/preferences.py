@@ -1,18 +1,28 @@
 """PBR scores: how much of a distribution over profiles a strategy beats."""
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from open_spiel_alphapsro import compiled
 from open_spiel_alphapsro.games import arenas
 from open_spiel_alphapsro.games import meta_game as meta_game_lib
+from open_spiel_alphapsro.games import sequence_form
 from open_spiel_alphapsro.games import tables as tables_lib
+from open_spiel_alphapsro.oracles import pbr_search
 from open_spiel_alphapsro.ranking import alpharank
 from open_spiel_alphapsro.ranking import many_populations
 from open_spiel_alphapsro.ranking import models
 from open_spiel_alphapsro.solvers import base as solvers
+
+
+def check(arena: arenas.Arena) -> arenas.ExactArena:
+  """Returns `arena`, if PBR scores can be computed in it."""
+  exact = arenas.require_exact(arena, "PBR")
+  if exact.is_sampled:
+    raise ValueError("PBR compares payoffs, so it needs exact ones.")
+  return exact
 
 
 class Contest(NamedTuple):
@@ -34,13 +44,18 @@ class Preferences:
   """The meta-sinks of a solved meta-game, and scores against them."""
 
   def __init__(
-    self, meta: meta_game_lib.MetaGame, strategy: solvers.Distribution
+    self,
+    meta: meta_game_lib.MetaGame,
+    strategy: solvers.Distribution,
+    nodes: int = pbr_search.DEFAULT_NODES,
   ) -> None:
     self.meta = meta
-    self.arena = arenas.require_exact(meta.arena, "A PBR score")
+    self.arena = check(meta.arena)
     self._strategy = strategy
     self._tables = meta.tables
     self.single = len(self._tables) == 1
+    self._nodes = nodes
+    self._answers: dict[Any, pbr_search.Answer] = {}
     self._deviations: dict[int, np.ndarray] = {}
 
   @functools.cached_property
@@ -107,6 +122,70 @@ class Preferences:
       else None
     )
     return self.scores(player, contest, self.deviations(player), against)
+
+  def best_score(self, player: int, contest: Contest) -> tuple[float, float]:
+    """Returns the best score of a pure strategy, and its possible shortfall."""
+    if self.arena.is_one_move:
+      return float(self.pure_scores(player, contest).max()), 0.0
+    return self.search(player, contest, novelty_bound=False)[1:]
+
+  def search(
+    self, player: int, contest: Contest, novelty_bound: bool
+  ) -> pbr_search.Answer:
+    """Returns the best pure plan of a game tree; each search is made once."""
+    bars = b"" if contest.bars is None else contest.bars.tobytes()
+    key = (
+      player,
+      novelty_bound,
+      contest.rows.tobytes(),
+      bars,
+      contest.weights.round(12).tobytes(),
+    )
+    if key not in self._answers:
+      self._answers[key] = pbr_search.search(
+        self._problem(player, contest),
+        self.meta.pools[player],
+        novelty_bound,
+        self._nodes,
+      )
+    return self._answers[key]
+
+  def _problem(self, player: int, contest: Contest) -> pbr_search.Problem:
+    """States a contest in sequence form, with cloned profiles merged."""
+    assert isinstance(self.arena, arenas.TreeArena)
+    tree, pools = self.arena.tree, self.meta.pools
+    others = [k for k in range(len(pools)) if k != player]
+    members = np.unravel_index(contest.rows, [len(pools[k]) for k in others])
+    for k, own in zip(others, members):
+      firsts: dict[Any, int] = {}
+      clones = [
+        firsts.setdefault(self.arena.key(p), i) for i, p in enumerate(pools[k])
+      ]
+      own[:] = np.array(clones)[own]
+    opponents, rows = np.unique(members, axis=1, return_inverse=True)
+    plans = [np.array(pools[k]) for k in others]
+    linear = functools.partial(
+      sequence_form.sequence_gains, tree, player, plans, opponents
+    )
+    payoffs = linear(tree.payoffs[player])
+    gains = payoffs - linear(tree.payoffs[1]) if self.single else payoffs
+    rounding = self.rule(player).absolute
+    bars = np.zeros(len(contest.rows)) if contest.bars is None else contest.bars
+    levels = np.round(bars / (rounding or 1))
+    _, kept, groups = np.unique(
+      [rows.ravel(), levels], axis=1, return_index=True, return_inverse=True
+    )
+    weights, rows = (
+      np.bincount(groups.ravel(), contest.weights),
+      rows.ravel()[kept],
+    )
+    return pbr_search.Problem(
+      tree.decisions[player],
+      gains[rows],
+      bars[kept] + rounding,
+      weights,
+      weights @ payoffs[rows],
+    )
 
   def member_scores(self, player: int, contest: Contest) -> np.ndarray:
     """Returns the score of every member of a player's population."""

@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 from typing import Any
 
+from absl import logging
 import numpy as np
 from open_spiel.python.algorithms.psro_v2 import optimization_oracle
 from open_spiel.python.algorithms.psro_v2 import utils
 import pyspiel
 
+from open_spiel_alphapsro import checks
 from open_spiel_alphapsro.oracles import pbr
+from open_spiel_alphapsro.oracles import pbr_search
 from open_spiel_alphapsro.oracles import preferences
 from open_spiel_alphapsro.plugin import _requests
 from open_spiel_alphapsro.ranking import alpharank
@@ -23,6 +26,10 @@ class PBROracle(optimization_oracle.AbstractOracle):
   A solver hands over no meta-game, so the oracle computes the exact one from
   the policies. Within a meta-sink it weighs profiles by the joint distribution
   that it is given. Marginals cannot say that, and it then uses α-Rank's.
+
+  Attributes:
+    gap: The most that an answer of the last call may fall short of the best
+      score, because its search ran out of nodes.
   """
 
   def __init__(
@@ -30,6 +37,7 @@ class PBROracle(optimization_oracle.AbstractOracle):
     game: pyspiel.Game | None = None,
     *,
     novelty_bound: bool = False,
+    pbr_nodes: int = pbr_search.DEFAULT_NODES,
     **kwargs: Any,
   ) -> None:
     """Sets up the oracle.
@@ -37,10 +45,13 @@ class PBROracle(optimization_oracle.AbstractOracle):
     Args:
       game: A game to walk now; otherwise the first call does.
       novelty_bound: Whether to choose among new strategies alone.
+      pbr_nodes: The work limit of a search in a game tree, in nodes.
       **kwargs: As for `AbstractOracle`.
     """
     super().__init__(**kwargs)
-    self._novelty_bound = novelty_bound
+    self._oracle = pbr.Oracle(novelty_bound)
+    self._nodes = checks.integer("pbr_nodes", pbr_nodes, 1)
+    self.gap = 0.0
     self._arenas = _requests.Arenas(game)
 
   def __call__(
@@ -51,14 +62,14 @@ class PBROracle(optimization_oracle.AbstractOracle):
     using_joint_strategies: bool = False,
     **oracle_specific_execution_kwargs: Any,
   ) -> list[list[Any]]:
-    """Returns each player's answers that are new: none, once converged."""
+    """Returns each player's answers; in a one-move game, the new ones alone."""
     arena = self._arenas.get(
       game, _requests.shares_population(training_parameters)
     )
     metas = _requests.meta_games(arena, training_parameters)
     for meta in metas.values():
       meta.complete(np.random.default_rng(0))
-    answers = []
+    answers, self.gap = [], 0.0
     for own in training_parameters:
       new: dict[Any, Any] = {}
       for parameters in own:
@@ -66,11 +77,17 @@ class PBROracle(optimization_oracle.AbstractOracle):
           metas[id(parameters["total_policies"])],
           parameters["current_player"],
         )
-        solved = preferences.Preferences(meta, _distribution(meta, parameters))
-        for policy in pbr.answers(solved, player, self._novelty_bound):
-          if not meta.contains(player, policy):
+        strategy = _distribution(meta, parameters)
+        solved = preferences.Preferences(meta, strategy, self._nodes)
+        self.gap = max(self.gap, self._oracle.gap(solved, player))
+        for policy in self._oracle.answers(solved, player):
+          if not (arena.is_one_move and meta.contains(player, policy)):
             new[arena.key(arena.handle(player, policy))] = policy
       answers.append(list(new.values()))
+    if self.gap:
+      logging.warning(
+        "PBR hit its work limit, within %.3g of the best.", self.gap
+      )
     return answers
 
 

@@ -12,7 +12,10 @@ import pyspiel
 from open_spiel_alphapsro import checks
 from open_spiel_alphapsro.games import arenas
 from open_spiel_alphapsro.games import meta_game as meta_game_lib
+from open_spiel_alphapsro.games import simulation
 from open_spiel_alphapsro.oracles import base as oracles
+from open_spiel_alphapsro.oracles import pbr
+from open_spiel_alphapsro.oracles import pbr_search
 from open_spiel_alphapsro.oracles import registry as oracle_registry
 from open_spiel_alphapsro.psro import metrics
 from open_spiel_alphapsro.psro import prepare
@@ -36,8 +39,8 @@ class PsroResult:
     meta_game: The payoff tables between the populations' members.
     history: One dict of measures an iteration, from iteration 0.
     converged: Whether the run ended because the oracle found nothing to add.
-    policy: For a game tree, one OpenSpiel policy that plays as the marginals
-      do. Otherwise None.
+    policy: For a `pyspiel.Game`, one OpenSpiel policy that plays as the
+      marginals do. Otherwise None.
   """
 
   populations: list[list[Any]]
@@ -69,6 +72,8 @@ class Run:
     number_policies_selected: int = 1,
     selector: str = "probabilistic",
     rectified: bool = False,
+    pbr_nodes: int = pbr_search.DEFAULT_NODES,
+    alpha_conv: bool | None = None,
   ) -> None:
     """Checks the settings. The arguments are those of `run_psro`."""
     self.meta = meta_game_lib.MetaGame(arena)
@@ -87,9 +92,11 @@ class Run:
       "rectified": rectified,
       "from_marginals": sample_from_marginals,
     }
-    is_tree = isinstance(arena.game, pyspiel.Game)
+    self._pbr_nodes = checks.integer("pbr_nodes", pbr_nodes, 1)
+    self._alpha_conv = alpha_conv
     if keep_repeats is None:
-      keep_repeats = is_tree and not oracle_registry.is_pbr(oracle)
+      is_table = arena.is_one_move and isinstance(self._oracle, pbr.Oracle)
+      keep_repeats = isinstance(arena.game, pyspiel.Game) and not is_table
     self._keep_repeats = keep_repeats
     self.iterations = iterations
     self._max_pool_length = self._max_profiles = math.inf
@@ -148,13 +155,15 @@ class Run:
     strategy = solvers.solve(self._solver, self.meta.tables)
     rng = self._rng(iteration, 2)
     targets = selection.targets(self.meta, strategy, rng, **self._selection)
-    self._request = oracles.OracleRequest(self.meta, strategy, targets, rng)
+    self._request = oracles.OracleRequest(
+      self.meta, strategy, targets, rng, self._pbr_nodes
+    )
 
   def _evaluate(self, began: float) -> None:
     iteration = len(self.history)
     self.meta.complete(self._rng(iteration, 1))
     self._solve(iteration)
-    measures = metrics.measure(self._request)
+    measures = metrics.measure(self._request, self._oracle, self._alpha_conv)
     before = self.history[-1]["seconds"] if self.history else 0.0
     self.history.append(
       {
@@ -179,10 +188,12 @@ def summarize(
   converged: bool,
 ) -> PsroResult:
   """Returns the result that a solved meta-game amounts to."""
-  policy = None
+  policy: Any = None
+  marginals = selection.seat_marginals(meta, strategy)
   if isinstance(meta.arena, arenas.TreeArena):
-    marginals = selection.seat_marginals(meta, strategy)
     policy = meta.arena.mixture(meta.pools, marginals)
+  elif isinstance(meta.arena, simulation.SimulatedArena):
+    policy = simulation.MixedPolicy(meta.arena.game, meta.pools, marginals)
   populations = [list(own) for own in meta.populations]
   return PsroResult(
     populations, strategy, meta.tables, list(history), converged, policy
@@ -203,6 +214,8 @@ def run_psro(
   keep_repeats: bool | None = None,
   sample_from_marginals: bool = False,
   number_policies_selected: int = 1,
+  pbr_nodes: int = pbr_search.DEFAULT_NODES,
+  alpha_conv: bool | None = None,
   callback: Callable[[dict[str, Any]], Any] | None = None,
 ) -> PsroResult:
   """Runs policy-space response oracles. docs/psro.md has the details.
@@ -213,9 +226,9 @@ def run_psro(
     meta_solver: "alpharank", "uniform", "nash", "prd", "rm", "rectified_nash",
       "rectified_prd", "single_mutation_prd", or a callable that takes payoff
       tables and returns an object with `.pi` and `.marginals`.
-    oracle: "br", "pbr", "novelty_pbr", an oracle for OpenSpiel's solver, or a
-      callable that takes an `OracleRequest` and returns one list of new
-      strategies a population.
+    oracle: "br", "pbr", "novelty_pbr", "dqn", "pg", an oracle for OpenSpiel's
+      solver, or a callable that takes an `OracleRequest` and returns one list
+      of new strategies a population.
     initial: One list of strategies a population. By default a random profile
       of payoff tables, or the uniform policy.
     iterations: The most iterations to run. By default payoff tables run until
@@ -227,10 +240,13 @@ def run_psro(
     sims_per_entry: Episodes from which to estimate each meta-game entry of a
       `pyspiel.Game`. By default entries are exact.
     keep_repeats: Whether a strategy may join a population twice. By default
-      only in a `pyspiel.Game`, and not with PBR.
+      only in a `pyspiel.Game`, unless PBR plays a game of one move.
     sample_from_marginals: Whether oracles answer the product of the marginals
       and not the joint, correlated meta-strategy.
     number_policies_selected: How many members of each population to train from.
+    pbr_nodes: The work limit of a PBR search in a game tree, in nodes.
+    alpha_conv: Whether to measure α-Conv. By default, in a game tree only with
+      PBR, since it takes that search.
     callback: Called with each new entry of the history.
 
   Returns:
@@ -240,7 +256,7 @@ def run_psro(
     ValueError: If an argument is bad, or the game cannot be handled.
   """
   run = Run(
-    prepare.prepare(game, symmetric=symmetric, sims_per_entry=sims_per_entry),
+    prepare.for_oracle(game, oracle, symmetric, sims_per_entry),
     meta_solver=meta_solver,
     oracle=oracle,
     iterations=iterations,
@@ -249,6 +265,8 @@ def run_psro(
     keep_repeats=keep_repeats,
     sample_from_marginals=sample_from_marginals,
     number_policies_selected=number_policies_selected,
+    pbr_nodes=pbr_nodes,
+    alpha_conv=alpha_conv,
   )
   run.start(initial)
   while not run.converged:

@@ -7,16 +7,19 @@ import weakref
 
 import numpy as np
 
+from open_spiel_alphapsro import checks
 from open_spiel_alphapsro import memory
 from open_spiel_alphapsro.games import arenas
 from open_spiel_alphapsro.games import meta_game as meta_game_lib
 from open_spiel_alphapsro.games import tables as tables_lib
 from open_spiel_alphapsro.oracles import base as oracles
 from open_spiel_alphapsro.oracles import pbr
+from open_spiel_alphapsro.oracles import pbr_search
 from open_spiel_alphapsro.oracles import preferences as preferences_lib
 from open_spiel_alphapsro.psro import prepare
 from open_spiel_alphapsro.psro import selection
 from open_spiel_alphapsro.ranking import alpharank
+from open_spiel_alphapsro.ranking import limits
 from open_spiel_alphapsro.solvers import base as solvers
 from open_spiel_alphapsro.solvers import registry
 
@@ -28,7 +31,9 @@ _in_sink: weakref.WeakKeyDictionary[arenas.Arena, np.ndarray] = (
 )
 
 
-def measure(request: oracles.OracleRequest) -> dict[str, Any]:
+def measure(
+  request: oracles.OracleRequest, oracle: Any, alpha_conv_: bool | None
+) -> dict[str, Any]:
   """Returns the measures that apply to a solved meta-game."""
   meta, arena = request.meta, request.meta.arena
   if not isinstance(arena, arenas.ExactArena):
@@ -37,20 +42,37 @@ def measure(request: oracles.OracleRequest) -> dict[str, Any]:
   measures: dict[str, Any] = {
     "nash_conv": arena.nash_conv(meta.pools, marginals)
   }
-  if arena.is_one_move and not arena.is_sampled:
-    measures["alpha_conv"] = _alpha_conv(request.preferences)
+  is_pbr, is_table = (
+    isinstance(oracle, pbr.Oracle),
+    arena.is_one_move and not arena.is_sampled,
+  )
+  if alpha_conv_ or (alpha_conv_ is None and (is_pbr or is_table)):
+    measures["alpha_conv"], gap = _alpha_conv(request.preferences)
+    if not is_table:
+      measures["alpha_conv_gap"] = gap
+  if is_table:
     with contextlib.suppress(memory.MemoryLimitError):
       measures["pcs_score"] = _pcs_score(request.preferences)
+  elif is_pbr:
+    players = range(arena.num_populations)
+    measures["pbr_gap"] = max(
+      oracle.gap(request.preferences, k) for k in players
+    )
   return measures | {"unique_policies": meta.num_unique}
 
 
-def _alpha_conv(preferences: preferences_lib.Preferences) -> float:
-  total = 0.0
+def _alpha_conv(
+  preferences: preferences_lib.Preferences,
+) -> tuple[float, float]:
+  """Returns α-Conv as far as it was found, and how much more it may be."""
+  low = high = 0.0
   for player in range(preferences.arena.num_populations):
     contest = preferences.overall(player)
-    best = preferences.pure_scores(player, contest).max()
-    total += max(best - preferences.member_scores(player, contest).max(), 0.0)
-  return float(total)
+    best, gap = preferences.best_score(player, contest)
+    lead = best - float(preferences.member_scores(player, contest).max())
+    low += lead if lead > 1e-12 else 0.0
+    high += lead + gap if lead + gap > 1e-12 else 0.0
+  return low, high - low
 
 
 def _pcs_score(preferences: preferences_lib.Preferences) -> float:
@@ -83,16 +105,25 @@ def _populated(game: Any, populations: Populations) -> meta_game_lib.MetaGame:
 
 
 def _solved(
-  game: Any, populations: Populations, meta_strategy: Any = None
+  game: Any,
+  populations: Populations,
+  meta_strategy: Any = None,
+  nodes: int | None = None,
 ) -> preferences_lib.Preferences:
+  """Solves a meta-game. Only with `nodes` may the game be a tree."""
   meta = _populated(game, populations)
-  pbr.check(meta.arena)
+  if nodes is None and not meta.arena.is_one_move:
+    raise ValueError(
+      f"This needs a game of one move a player, unlike {meta.arena.game}."
+    )
   meta.complete(np.random.default_rng(0))
   if meta_strategy is None:
     solver = registry.get("alpharank", meta.arena, 0)
   else:
     solver = lambda _: meta_strategy  # noqa: E731
-  return preferences_lib.Preferences(meta, solvers.solve(solver, meta.tables))
+  return preferences_lib.Preferences(
+    meta, solvers.solve(solver, meta.tables), nodes or 1
+  )
 
 
 def pbr_score(
@@ -116,13 +147,27 @@ def pbr_score(
 
 
 def alpha_conv(
-  game: Any, populations: Populations, meta_strategy: Any = None
+  game: Any,
+  populations: Populations,
+  meta_strategy: Any = None,
+  *,
+  pbr_nodes: int = pbr_search.DEFAULT_NODES,
 ) -> float:
   """Returns α-Conv: the best PBR-Score less the best member's, summed.
 
-  The arguments are those of `pbr_score`.
+  The arguments are those of `pbr_score`, but `game` may be any game tree.
+
+  Raises:
+    ConvergenceError: If the search of a tree needs more than `pbr_nodes`
+      nodes. The message gives the bounds.
   """
-  return _alpha_conv(_solved(game, populations, meta_strategy))
+  nodes = checks.integer("pbr_nodes", pbr_nodes, 1)
+  value, gap = _alpha_conv(_solved(game, populations, meta_strategy, nodes))
+  if gap:
+    raise limits.ConvergenceError(
+      f"α-Conv lies between {value:.6g} and {value + gap:.6g}. Raise pbr_nodes."
+    )
+  return value
 
 
 def pcs_score(game: Any, populations: Populations) -> float:

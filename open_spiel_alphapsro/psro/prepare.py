@@ -7,6 +7,9 @@ import pyspiel
 from open_spiel_alphapsro.games import arenas
 from open_spiel_alphapsro.games import simulation
 from open_spiel_alphapsro.games import tree
+from open_spiel_alphapsro.oracles import registry
+
+_DEFAULT_SIMS = 100
 
 
 def prepare(
@@ -35,3 +38,15 @@ def prepare(
   if isinstance(game, str):
     raise ValueError(f"Pass pyspiel.load_game({game!r}), not the game's name.")
   return arenas.TableArena(game)
+
+
+def for_oracle(
+  game: Any, oracle: Any, symmetric: bool, sims_per_entry: int | None
+) -> arenas.Arena:
+  """Like `prepare`, but learners get simulations where there is no tree."""
+  try:
+    return prepare(game, symmetric=symmetric, sims_per_entry=sims_per_entry)
+  except tree.UnwalkableError:
+    if not registry.learns(oracle):
+      raise
+    return simulation.SimulatedArena(game, _DEFAULT_SIMS, symmetric)

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from open_spiel.python import policy as policy_lib
 
+from open_spiel_alphapsro.agents import policy as learned
 from open_spiel_alphapsro.games import arenas
 from open_spiel_alphapsro.games import meta_game
 from open_spiel_alphapsro.games import policies
@@ -59,6 +60,8 @@ def _encode(
     return strategy, []
   if type(strategy) is policy_lib.UniformRandomPolicy:
     return "uniform", []
+  if isinstance(strategy, learned.LearnedPolicy):
+    return learned.encode(strategy)
   return "table", [policies.tabulate(arena.tree, player, strategy)]
 
 
@@ -67,6 +70,8 @@ def _decode(arena: Any, player: int, kind: Any, parts: list[np.ndarray]) -> Any:
     return kind
   if kind == "uniform":
     return policy_lib.UniformRandomPolicy(arena.game)
+  if isinstance(kind, dict):
+    return learned.decode(arena.game, player, kind, parts)
   (behavior,) = parts
   if (
     kind != "table"

@@ -137,3 +137,24 @@ def response_graph(
     )
   ax.set(xlim=(-1.6, 1.6), ylim=(-1.55, 1.65), aspect="equal")
   ax.set_axis_off()
+
+
+def heat_map(
+  ax: Any,
+  table: np.ndarray,
+  rows: Sequence[str],
+  columns: Sequence[str],
+  label: str,
+  centre: float | None = None,
+) -> None:
+  """Draws a table, in two colours around `centre` if there is one."""
+  style: dict[str, Any] = {"cmap": "viridis"}
+  if centre is not None:
+    reach = float(np.abs(table - centre).max()) or 1.0
+    style = {"cmap": "RdBu", "vmin": centre - reach, "vmax": centre + reach}
+  image = ax.imshow(table, aspect="auto", **style)
+  ax.set_xticks(
+    range(len(columns)), list(map(plain, columns)), rotation=90, fontsize=8
+  )
+  ax.set_yticks(range(len(rows)), list(map(plain, rows)), fontsize=8)
+  ax.figure.colorbar(image, ax=ax, label=label, fraction=0.05)

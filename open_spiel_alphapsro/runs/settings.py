@@ -6,14 +6,38 @@ import math
 from typing import Any
 
 from open_spiel_alphapsro import checks
+from open_spiel_alphapsro.agents import policy_gradient
 from open_spiel_alphapsro.games import arenas
 from open_spiel_alphapsro.games import loading
 from open_spiel_alphapsro.games import table_games
+from open_spiel_alphapsro.oracles import pbr_search
+from open_spiel_alphapsro.oracles import registry as oracles
+from open_spiel_alphapsro.oracles import reinforcement
 from open_spiel_alphapsro.psro import loop
 from open_spiel_alphapsro.psro import prepare
 from open_spiel_alphapsro.psro import selection
 from open_spiel_alphapsro.ranking import models
 from open_spiel_alphapsro.solvers import registry
+
+_DQN, _PG = (
+  reinforcement.DEFAULT_OPTIONS["dqn"],
+  reinforcement.DEFAULT_OPTIONS["pg"],
+)
+# The learner's option that each flag sets.
+_LEARNER_FLAGS = {
+  "dqn": {
+    "dqn_learning_rate": "learning_rate",
+    "update_target_network_every": "update_target_network_every",
+    "learn_every": "learn_every",
+  },
+  "pg": {
+    "loss_str": "loss_str",
+    "num_q_before_pi": "num_critic_before_pi",
+    "entropy_cost": "entropy_cost",
+    "critic_learning_rate": "critic_learning_rate",
+    "pi_learning_rate": "pi_learning_rate",
+  },
+}
 
 
 def _flag(
@@ -78,7 +102,9 @@ class Settings:
     "Train against the product of the marginals, not the joint meta-strategy.",
   )
 
-  oracle_type: str = _flag("BR", ("BR", "PBR", "NOVELTY_PBR"), "The oracle.")
+  oracle_type: str = _flag(
+    "BR", tuple(name.upper() for name in oracles.ORACLES), "The oracle."
+  )
   number_policies_selected: int = _flag(
     1, int, "Members of each population to train from.", 1
   )
@@ -90,6 +116,92 @@ class Settings:
     ("", "rectified"),
     "'rectified' trains a member only against those it does not lose to.",
   )
+
+  pbr_nodes: int = _flag(
+    pbr_search.DEFAULT_NODES,
+    int,
+    "The work limit of a PBR search in a game tree, in nodes.",
+    1,
+  )
+
+  number_training_episodes: int = _flag(
+    reinforcement.DEFAULT_EPISODES,
+    int,
+    "DQN, PG: episodes for each new policy.",
+    0,
+  )
+  self_play_proportion: float = _flag(
+    0.0, float, "DQN, PG: the chance that an opponent is also in training.", 0
+  )
+  preference_based: bool = _flag(
+    False, bool, "DQN, PG: train on winning, and not on payoff."
+  )
+  sigma: float = _flag(
+    0.0, float, "DQN, PG: relative noise on inherited weights.", 0
+  )
+  hidden_layer_size: int = _flag(
+    64, int, "DQN, PG: the width of a hidden layer.", 1
+  )
+  n_hidden_layers: int = _flag(
+    2, int, "DQN, PG: the number of hidden layers.", 0
+  )
+  optimizer_str: str = _flag(
+    "adam", ("adam", "rmsprop", "sgd"), "DQN, PG: the optimizer."
+  )
+  batch_size: int | None = _flag(
+    None,
+    int,
+    f"DQN, PG: by default {_DQN['batch_size']} and {_PG['batch_size']}.",
+    1,
+  )
+  dqn_learning_rate: float = _flag(
+    _DQN["learning_rate"], float, "DQN: the learning rate.", 0
+  )
+  update_target_network_every: int = _flag(
+    _DQN["update_target_network_every"],
+    int,
+    "DQN: steps between target updates.",
+    1,
+  )
+  learn_every: int = _flag(
+    _DQN["learn_every"], int, "DQN: steps between gradient steps.", 1
+  )
+  loss_str: str = _flag(
+    _PG["loss_str"], policy_gradient.LOSSES, "PG: the actor's loss."
+  )
+  num_q_before_pi: int = _flag(
+    _PG["num_critic_before_pi"], int, "PG: critic steps for each actor step.", 1
+  )
+  entropy_cost: float = _flag(
+    _PG["entropy_cost"], float, "PG: the weight of the entropy bonus.", 0
+  )
+  critic_learning_rate: float = _flag(
+    _PG["critic_learning_rate"], float, "PG: the critic's learning rate.", 0
+  )
+  pi_learning_rate: float = _flag(
+    _PG["pi_learning_rate"], float, "PG: the actor's learning rate.", 0
+  )
+
+  def _oracle(self) -> Any:
+    kind = self.oracle_type.lower()
+    if not oracles.learns(kind):
+      if self.preference_based:
+        raise ValueError("--preference_based is for --oracle_type=DQN or PG.")
+      return kind
+    options: dict[str, Any] = {
+      "hidden_layers_sizes": [self.hidden_layer_size] * self.n_hidden_layers,
+      "optimizer_str": self.optimizer_str,
+      "batch_size": self.batch_size
+      or reinforcement.DEFAULT_OPTIONS[kind]["batch_size"],
+    }
+    flags = _LEARNER_FLAGS[kind].items()
+    options |= {option: getattr(self, flag) for flag, option in flags}
+    schedule = reinforcement.Schedule(
+      self.number_training_episodes,
+      self.self_play_proportion,
+      self.preference_based,
+    )
+    return reinforcement.Oracle(kind, options, schedule, self.sigma)
 
   def _meta_solver(self) -> Any:
     name = self.meta_strategy_method
@@ -136,14 +248,15 @@ class Settings:
     """Returns the `pyspiel.Game`, and the arena in which it is trained."""
     table_games.register()
     game = loading.load(self.game_name, self.n_players)
-    if isinstance(game, table_games.RandomGame):
+    oracle = self.oracle_type.lower()
+    if isinstance(game, table_games.RandomGame) and not oracles.learns(oracle):
       if self.symmetric_game or self.sims_per_entry:
         raise ValueError(
           f"{table_games.NAME} is neither symmetric nor simulated."
         )
       return game, prepare.prepare(game.payoff_tables)
-    return game, prepare.prepare(
-      game, symmetric=self.symmetric_game, sims_per_entry=self.sims_per_entry
+    return game, prepare.for_oracle(
+      game, oracle, self.symmetric_game, self.sims_per_entry
     )
 
   def build(self) -> loop.Run:
@@ -152,7 +265,8 @@ class Settings:
     return loop.Run(
       self.load()[1],
       meta_solver=self._meta_solver(),
-      oracle=self.oracle_type.lower(),
+      oracle=self._oracle(),
+      pbr_nodes=self.pbr_nodes,
       iterations=self.gpsro_iterations,
       max_pool_length=self.max_pool_length,
       seed=self.seed,

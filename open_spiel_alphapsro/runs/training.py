@@ -1,6 +1,7 @@
 """A training run in a folder: starting it, resuming it and loading it."""
 
 from collections.abc import Callable, Mapping
+import contextlib
 import dataclasses
 import importlib.metadata
 import json
@@ -25,7 +26,15 @@ PLOT = "nash_conv.png"
 
 # The flags that say when to stop. They change no number, so a resumed run may.
 _LENGTHS = ("gpsro_iterations", "max_pool_length")
-_PACKAGES = ("open_spiel_alphapsro", "open_spiel", "numpy", "scipy", "numba")
+_PACKAGES = (
+  "open_spiel_alphapsro",
+  "open_spiel",
+  "numpy",
+  "scipy",
+  "numba",
+  "tensorflow",
+  "tensorflow_cpu",
+)
 
 
 def holds_run(folder: pathlib.Path) -> bool:
@@ -37,10 +46,8 @@ def holds_run(folder: pathlib.Path) -> bool:
 def _versions() -> dict[str, str]:
   versions = {"python": platform.python_version()}
   for name in _PACKAGES:
-    try:
+    with contextlib.suppress(importlib.metadata.PackageNotFoundError):
       versions[name] = importlib.metadata.version(name)
-    except importlib.metadata.PackageNotFoundError:
-      versions[name] = "not installed"
   return versions
 
 
@@ -177,9 +184,9 @@ def load_run(folder: str | os.PathLike[str]) -> loop.PsroResult:
   result = loop.summarize(
     meta, checkpoint.meta_strategy, checkpoint.history, checkpoint.converged
   )
-  if not isinstance(game, table_games.RandomGame):
+  if arena.game is game:
     return result
-  # That game is trained on its tables, where a strategy is an index.
+  # The random game is trained on its tables, where a strategy is an index.
   populations, mixes = [], {}
   for k, count in enumerate(game.payoff_tables[0].shape):
     pure = np.array([np.eye(1, count, i)[0] for i in result.populations[k]])

@@ -17,6 +17,7 @@ import tqdm
 from open_spiel_alphapsro import checks
 from open_spiel_alphapsro import compiled
 from open_spiel_alphapsro import extras
+from open_spiel_alphapsro.agents import descent
 from open_spiel_alphapsro.runs import checkpoints
 from open_spiel_alphapsro.runs import files
 
@@ -28,6 +29,7 @@ _IN_FLIGHT = 4096
 
 def _start_worker() -> None:
   signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C ends it silently.
+  descent.keep_to_one_thread()
 
 
 @contextlib.contextmanager

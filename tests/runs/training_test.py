@@ -88,6 +88,10 @@ def test_the_random_game_trains_and_loads(tmp_path):
     "--n_players=3 --sims_per_entry=20",
     "--meta_strategy_method=rectified_prd --prd_iterations=99",
     "--meta_strategy_method=single_mutation_prd",
+    "--oracle_type=PBR",
+    "--oracle_type=DQN --number_training_episodes=1200 --sigma=0.01",
+    "--oracle_type=PG --number_training_episodes=20 --sims_per_entry=3 "
+    "--game_name=connect_four",
     "--game_name=goofspiel(num_cards=3) --symmetric_game --alpha=inf",
     "--game_name=random_general_sum(players=3) --oracle_type=NOVELTY_PBR",
   ],

@@ -1,0 +1,71 @@
+"""PBR beside BR in a game tree: α-Conv and NashConv, iteration by iteration."""
+
+from typing import Any
+
+from absl import flags
+
+from examples import common
+import open_spiel_alphapsro as ap
+from open_spiel_alphapsro.games import loading
+from open_spiel_alphapsro.runs import plots
+
+_GAME = flags.DEFINE_string("game", "kuhn_poker", "An OpenSpiel game string.")
+_ITERATIONS = flags.DEFINE_integer("iterations", 30, "PSRO iterations.", 0)
+_NODES = flags.DEFINE_integer(
+  "pbr_nodes", 200, "The work limit of a search.", 1
+)
+flags.adopt_module_key_flags(common)
+
+NAMES = {"br": "BR", "pbr": "PBR", "novelty_pbr": "Novelty-bound PBR"}
+
+
+def train(
+  game: str, oracle: str, iterations: int, nodes: int
+) -> list[dict[str, Any]]:
+  history = ap.run_psro(
+    loading.load(game),
+    oracle=oracle,
+    iterations=iterations,
+    pbr_nodes=nodes,
+    alpha_conv=True,
+  ).history
+  return [
+    {k: v for k, v in entry.items() if k != "seconds"} for entry in history
+  ]
+
+
+def main() -> None:
+  shared = {
+    "game": _GAME.value,
+    "iterations": _ITERATIONS.value,
+    "nodes": _NODES.value,
+  }
+  rows = common.sweep(train, (shared | {"oracle": oracle} for oracle in NAMES))
+  common.write_csv("history.csv", rows)
+  figure, (left, right) = plots.grid(2, 2, (5, 3.5))
+  summary = []
+  for colour, (oracle, own) in zip(
+    plots.COLOURS, common.groups(rows, "oracle").items()
+  ):
+    low = [row["alpha_conv"] for row in own]
+    high = [row["alpha_conv"] + row.get("alpha_conv_gap", 0) for row in own]
+    left.plot(low, color=colour, label=NAMES[oracle])
+    left.fill_between(range(len(low)), low, high, color=colour, alpha=0.2, lw=0)
+    right.plot([row["nash_conv"] for row in own], color=colour)
+    summary.append(
+      {
+        key: own[-1][key]
+        for key in ("oracle", "iteration", "alpha_conv", "nash_conv")
+      }
+    )
+    summary[-1]["largest_gap"] = max(b - a for a, b in zip(low, high))
+  for ax, label in [(left, "α-Conv"), (right, "NashConv")]:
+    ax.set(xlabel="Iteration", ylabel=label)
+    ax.grid(alpha=0.25)
+  figure.legend(loc="outside upper center", ncols=3, frameon=False)
+  common.save(figure, "pbr_poker.png")
+  common.show(summary)
+
+
+if __name__ == "__main__":
+  common.run(main)

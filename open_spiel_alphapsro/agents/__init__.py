@@ -1,0 +1,1 @@
+"""Reinforcement learners. They act in NumPy, and learn in TensorFlow."""

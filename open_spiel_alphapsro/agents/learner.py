@@ -1,0 +1,103 @@
+"""What all learners have in common."""
+
+import abc
+from collections.abc import Sequence
+import copy
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from open_spiel_alphapsro.agents import networks
+
+
+class Episode(NamedTuple):
+  """One player's T decisions in a finished episode.
+
+  Attributes:
+    observations: [T, D].
+    masks: [T, A] which actions were legal.
+    actions: [T], or [T, A] if they are continuous.
+    rewards: [T] what came between each decision and the next.
+  """
+
+  observations: np.ndarray
+  masks: np.ndarray
+  actions: np.ndarray
+  rewards: np.ndarray
+
+
+def joined(episodes: Sequence[Episode]) -> tuple[Episode, np.ndarray]:
+  """Returns all steps in a row, and which of them end an episode."""
+  steps = Episode(*(np.concatenate(column) for column in zip(*episodes)))
+  ends = np.zeros(len(steps.rewards), bool)
+  ends[np.cumsum([len(episode.rewards) for episode in episodes]) - 1] = True
+  return steps, ends
+
+
+def lambda_returns(
+  rewards: np.ndarray,
+  values: np.ndarray,
+  ends: np.ndarray,
+  discount: float,
+  lambda_: float,
+) -> np.ndarray:
+  """Returns the TD(λ) target of each step of joined episodes."""
+  result, ahead = [], 0.0
+  for reward, value, end in zip(
+    *(a[::-1].tolist() for a in (rewards, values, ends))
+  ):
+    target = reward + (0.0 if end else discount * ahead)
+    result.append(target)
+    ahead = lambda_ * target + (1 - lambda_) * value
+  return np.array(result[::-1], np.float32)
+
+
+def sample(probabilities: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+  """Draws one action from each row."""
+  totals = probabilities.cumsum(axis=1)
+  return (totals > rng.random((len(totals), 1)) * totals[:, -1:]).argmax(axis=1)
+
+
+class Learner(abc.ABC):
+  """Networks that act, and that learn from whole episodes.
+
+  Attributes:
+    options: The learner's frozen dataclass of settings.
+    networks: The first one acts.
+    rng: For exploration and minibatches.
+  """
+
+  options: Any
+  networks: list[networks.Network]
+  rng: np.random.Generator
+
+  @abc.abstractmethod
+  def restart(self) -> None:
+    """Forgets all but the networks: experience, moments and schedules."""
+
+  @abc.abstractmethod
+  def learn(self, episodes: Sequence[Episode]) -> None:
+    """Takes the gradient steps that these episodes are due."""
+
+  def probabilities(
+    self, observations: np.ndarray, masks: np.ndarray, explore: bool = False
+  ) -> np.ndarray:
+    """Returns [B, A] action probabilities, zero for illegal actions."""
+    raise NotImplementedError
+
+  def act(
+    self,
+    observations: np.ndarray,
+    masks: np.ndarray,
+    rng: np.random.Generator,
+    explore: bool = False,
+  ) -> np.ndarray:
+    return sample(self.probabilities(observations, masks, explore), rng)
+
+  def copy(self, rng: np.random.Generator, sigma: float = 0.0) -> Self:
+    """Returns a learner that starts afresh from these weights, with noise."""
+    twin = copy.copy(self)
+    twin.networks = [own.perturbed(sigma, rng) for own in self.networks]
+    twin.rng = rng
+    twin.restart()
+    return twin

@@ -1,0 +1,245 @@
+"""A learner as an OpenSpiel policy, and as an agent of `rl_environment`."""
+
+from collections.abc import Mapping, Sequence
+import copy
+import dataclasses
+from typing import Any, Self
+
+import numpy as np
+from open_spiel.python import policy as policy_lib
+from open_spiel.python import rl_agent
+import pyspiel
+
+from open_spiel_alphapsro import checks
+from open_spiel_alphapsro.agents import dqn
+from open_spiel_alphapsro.agents import learner as learner_lib
+from open_spiel_alphapsro.agents import networks
+from open_spiel_alphapsro.agents import policy_gradient
+from open_spiel_alphapsro.games import simulation
+
+LEARNERS: dict[str, Any] = {
+  "dqn": dqn.DQN,
+  "pg": policy_gradient.PolicyGradient,
+}
+
+
+def input_size(
+  game: pyspiel.Game, use_observation: bool | None = None
+) -> tuple[int, bool]:
+  """Returns a network's input size, and whether it sees observations.
+
+  By default it sees information states, where the game provides them.
+  """
+  kind = game.get_type()
+  if use_observation is None:
+    use_observation = not kind.provides_information_state_tensor
+  if not use_observation:
+    return game.information_state_tensor_size(), False
+  if not kind.provides_observation_tensor:
+    raise ValueError(f"{game} provides no tensors for a network to learn from.")
+  return game.observation_tensor_size(), True
+
+
+class LearnedPolicy(policy_lib.Policy):
+  """Learns until it is frozen, and never changes after that."""
+
+  def __init__(
+    self,
+    game: pyspiel.Game,
+    player: int,
+    kind: str,
+    options: Mapping[str, Any],
+    rng: np.random.Generator,
+    use_observation: bool | None = None,
+  ) -> None:
+    super().__init__(game, list(range(game.num_players())))
+    self._player, self._kind = player, kind
+    inputs, self._use_observation = input_size(game, use_observation)
+    build = LEARNERS[kind]
+    for name in options:
+      checks.choice(
+        f"{kind.upper()} argument", name, build.Options.__annotations__
+      )
+    self._learner = build(
+      inputs, game.num_distinct_actions(), build.Options(**options), rng
+    )
+    self._frozen = False
+    self._open: dict[int, list[list[Any]]] = {}  # Each seat's episode so far.
+
+  def _masks(self, legal: Sequence[Sequence[int]]) -> np.ndarray:
+    masks = np.zeros((len(legal), self.game.num_distinct_actions()), bool)
+    rows = np.repeat(np.arange(len(legal)), list(map(len, legal)))
+    masks[rows, [action for own in legal for action in own]] = True
+    return masks
+
+  def _encode(
+    self, turns: Sequence[simulation.Turn], dtype: Any = np.float32
+  ) -> tuple[np.ndarray, np.ndarray]:
+    if self._use_observation:
+      tensors = [state.observation_tensor(k) for _, k, state in turns]
+    else:
+      tensors = [state.information_state_tensor(k) for _, k, state in turns]
+    legal = [state.legal_actions(k) for _, k, state in turns]
+    return np.array(tensors, dtype), self._masks(legal)
+
+  def batch_probabilities(
+    self, states: Sequence[Any], player: int
+  ) -> np.ndarray:
+    """Returns [B, A] probabilities. In float64, batching does not show."""
+    turns = [simulation.Turn(0, player, state) for state in states]
+    return self._learner.probabilities(*self._encode(turns, np.float64))
+
+  def action_probabilities(
+    self, state: Any, player_id: int | None = None
+  ) -> dict[int, float]:
+    if player_id is None:
+      player_id = (
+        self._player if state.is_simultaneous_node() else state.current_player()
+      )
+    (row,) = self.batch_probabilities([state], player_id).tolist()
+    return {action: row[action] for action in state.legal_actions(player_id)}
+
+  def choose_actions(
+    self, turns: Sequence[simulation.Turn], rng: np.random.Generator
+  ) -> list[int]:
+    return self._learner.act(*self._encode(turns), rng).tolist()
+
+  def step(self, time_step: Any, is_evaluation: bool = False) -> Any:
+    """Acts on a time step and, unless frozen or evaluating, learns from it."""
+    learning = not (is_evaluation or self._frozen)
+    if time_step.first() or not learning:
+      self._open = {}
+    for seat, steps in self._open.items():
+      steps[-1][-1] += time_step.rewards[seat]
+    if time_step.last():
+      finished, self._open = self._open.values(), {}
+      if finished:
+        self._learner.learn([_episode(steps) for steps in finished])
+      return None
+    seen = time_step.observations
+    seat = (
+      self._player
+      if time_step.is_simultaneous_move()
+      else seen["current_player"]
+    )
+    observation = np.array([seen["info_state"][seat]], np.float64)
+    masks = self._masks([seen["legal_actions"][seat] or [0]])
+    probabilities = self._learner.probabilities(
+      observation, masks, explore=learning
+    )
+    action = int(learner_lib.sample(probabilities, self._learner.rng)[0])
+    if learning:
+      self._open.setdefault(seat, []).append(
+        [observation[0], masks[0], action, 0.0]
+      )
+    return rl_agent.StepOutput(action=action, probs=probabilities[0])
+
+  def freeze(self) -> None:
+    self._frozen = True
+    self._learner.restart()  # Frees the replay buffer.
+
+  def unfreeze(self) -> None:
+    self._frozen = False
+
+  def is_frozen(self) -> bool:
+    return self._frozen
+
+  def get_weights(self) -> list[np.ndarray]:
+    """Returns a copy of each layer's matrix and bias, the actor's first."""
+    layers = [layer for own in self._learner.networks for layer in own.layers()]
+    return [part.copy() for layer in layers for part in layer]
+
+  def copy_with_noise(self, sigma: float = 0.0) -> Self:
+    """Returns an unfrozen copy, each weight times 1 + sigma · N(0, 1)."""
+    return offspring(self, self._learner.rng.spawn(1)[0], sigma)
+
+
+def offspring(policy: Any, rng: np.random.Generator, sigma: float) -> Any:
+  """Returns an unfrozen, noisy copy of a policy, that draws from `rng`."""
+  twin = copy.copy(policy)
+  twin._learner = policy._learner.copy(
+    rng, checks.number("sigma", sigma, 0, 1e30)
+  )
+  twin._frozen, twin._open = False, {}
+  return twin
+
+
+def _episode(steps: Sequence[Sequence[Any]]) -> learner_lib.Episode:
+  types = np.float32, bool, np.int64, np.float32
+  return learner_lib.Episode(*map(np.array, zip(*steps), types))
+
+
+class Trainee:
+  """Takes a policy's seats in `simulation.play`: it explores, and records."""
+
+  def __init__(self, policy: LearnedPolicy) -> None:
+    self._policy = policy
+    model = policy.game.get_type().reward_model
+    self._paid_on_the_way = model == pyspiel.GameType.RewardModel.REWARDS
+    self._steps: list[tuple[Any, ...]] = []
+
+  def choose_actions(
+    self, turns: Sequence[simulation.Turn], rng: np.random.Generator
+  ) -> list[int]:
+    observations, masks = self._policy._encode(turns)
+    actions = self._policy._learner.act(observations, masks, rng, explore=True)
+    seats = np.array([turn[:2] for turn in turns])
+    earned = [
+      state.player_return(k) if self._paid_on_the_way else 0
+      for _, k, state in turns
+    ]
+    self._steps.append((seats, observations, masks, actions, earned))
+    return actions.tolist()
+
+  def learn(self, returns: np.ndarray, only_at_the_end: bool) -> None:
+    """Learns from the episodes just played, given their [E, K] returns."""
+    if not self._steps:
+      return
+    columns = [np.concatenate(column) for column in zip(*self._steps)]
+    self._steps = []
+    order = np.lexsort(columns[0].T)
+    seats, observations, masks, actions, earned = (c[order] for c in columns)
+    earned = earned * (not only_at_the_end)
+    ends = np.append((seats[1:] != seats[:-1]).any(axis=1), True)
+    later = np.where(ends, returns[tuple(seats.T)], np.roll(earned, -1))
+    steps = observations, masks, actions, (later - earned).astype(np.float32)
+    cuts = [0, *(np.flatnonzero(ends) + 1).tolist()]
+    self._policy._learner.learn(
+      [
+        learner_lib.Episode(*(column[a:b] for column in steps))
+        for a, b in zip(cuts, cuts[1:])
+      ]
+    )
+
+
+def encode(policy: LearnedPolicy) -> tuple[dict[str, Any], list[np.ndarray]]:
+  """Returns a policy as a JSON value and arrays."""
+  header = {"learner": policy._kind, "observation": policy._use_observation}
+  weights = [own.weights for own in policy._learner.networks]
+  return header | {
+    "options": dataclasses.asdict(policy._learner.options)
+  }, weights
+
+
+def decode(
+  game: pyspiel.Game,
+  player: int,
+  header: Mapping[str, Any],
+  weights: Sequence[np.ndarray],
+) -> LearnedPolicy:
+  """Returns the frozen policy that `encode` described."""
+  rng = np.random.default_rng(0)
+  policy = LearnedPolicy(
+    game,
+    player,
+    header["learner"],
+    header["options"],
+    rng,
+    header["observation"],
+  )
+  policy._learner.networks = [
+    networks.Network(blank.sizes, own.astype(np.float32))
+    for blank, own in zip(policy._learner.networks, weights, strict=True)
+  ]
+  policy.freeze()
+  return policy
