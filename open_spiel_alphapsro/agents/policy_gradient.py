@@ -15,6 +15,8 @@ from open_spiel_alphapsro.agents import networks
 
 LOSSES = ("a2c", "qpg", "rpg", "rm")
 
+_LEAST_LOG_PROBABILITY = -5.0
+
 
 @dataclasses.dataclass(frozen=True)
 class Options:
@@ -66,7 +68,10 @@ class _ActorLoss:
       "rpg": lambda: masks * tf.nn.relu(advantages),
       "rm": lambda: -policy * tf.stop_gradient(tf.nn.relu(advantages)),
     }[self.kind]()
-    return tf.reduce_sum(terms + self.entropy_cost * policy * logs, axis=1)
+    # An action that is all but ruled out has no gradient left, not even from
+    # the entropy, and could never come back. This term keeps it in reach.
+    lost = masks * tf.nn.relu(_LEAST_LOG_PROBABILITY - logs)
+    return tf.reduce_sum(terms + self.entropy_cost * (policy * logs + lost), axis=1)
 
 
 class PolicyGradient(learner.Learner):

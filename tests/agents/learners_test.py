@@ -94,9 +94,9 @@ def test_a_gradient_step_equals_finite_differences():
 @pytest.mark.parametrize(
   "kind",
   [DQN, (DQN[0], DQN[1] | {"loss_str": "huber", "huber_loss_parameter": 5})]
-  + [
-    (PG[0], PG[1] | {"loss_str": loss}) for loss in ("a2c", "qpg", "rpg", "rm")
-  ],
+  + [(PG[0], PG[1] | {"loss_str": loss}) for loss in ("a2c", "qpg", "rpg")]
+  # Its gradient fades as the policy gets right, so entropy weighs more there.
+  + [(PG[0], PG[1] | {"loss_str": "rm", "entropy_cost": 0.005})],
 )
 def test_a_learner_nears_the_best_response(kind):
   pools, joint = uniform(KUHN)
