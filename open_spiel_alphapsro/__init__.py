@@ -24,6 +24,8 @@ from open_spiel_alphapsro.ranking.limits import ConvergenceError
 from open_spiel_alphapsro.ranking.sweeps import Sweep
 from open_spiel_alphapsro.ranking.sweeps import sweep_alpha
 from open_spiel_alphapsro.ranking.sweeps import sweep_epsilon
+from open_spiel_alphapsro.runs.reading.base import Results
+from open_spiel_alphapsro.runs.reading.reader import read_results
 from open_spiel_alphapsro.runs.training import load_run
 from open_spiel_alphapsro.runs.trials import executor
 from open_spiel_alphapsro.runs.trials import run_trials
@@ -42,6 +44,7 @@ __all__ = [
   "OracleRequest",
   "PsroResult",
   "Ranking",
+  "Results",
   "Sweep",
   "alpha_conv",
   "estimate_memory",
@@ -55,6 +58,7 @@ __all__ = [
   "projected_replicator_dynamics",
   "random_game",
   "rank",
+  "read_results",
   "register",
   "regret_matching",
   "run_psro",

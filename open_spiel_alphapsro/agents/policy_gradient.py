@@ -71,7 +71,9 @@ class _ActorLoss:
     # An action that is all but ruled out has no gradient left, not even from
     # the entropy, and could never come back. This term keeps it in reach.
     lost = masks * tf.nn.relu(_LEAST_LOG_PROBABILITY - logs)
-    return tf.reduce_sum(terms + self.entropy_cost * (policy * logs + lost), axis=1)
+    return tf.reduce_sum(
+      terms + self.entropy_cost * (policy * logs + lost), axis=1
+    )
 
 
 class PolicyGradient(learner.Learner):

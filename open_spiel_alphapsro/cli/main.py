@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 import importlib
+import io
 import os
 import sys
 import textwrap
@@ -12,8 +13,10 @@ import open_spiel_alphapsro as ap
 from open_spiel_alphapsro import checks
 from open_spiel_alphapsro.runs import text
 
-# Each is a module here with `define_flags(values)` and `run(values, args)`.
+# Each is a module here with `define_flags(values)` and `run(values, args)`,
+# and perhaps `expand(args)`.
 _COMMANDS = {
+  "rank": "Rank the strategies in a file of results with α-Rank.",
   "train": "Train populations of policies on an OpenSpiel game with PSRO.",
 }
 _HELP = {"-h", "--help", "-help", "--helpfull", "--helpshort"}
@@ -32,7 +35,7 @@ def _describe(values: flags.FlagValues) -> str:
   for name in values:
     flag = values[name]
     default = (
-      "" if flag.default in (None, "") else f" (default: {flag.default})"
+      "" if flag.default in (None, "", []) else f" (default: {flag.default})"
     )
     lines += [f"  --{name}{default}"]
     lines += textwrap.wrap(
@@ -56,11 +59,14 @@ def _dispatch(args: Sequence[str]) -> None:
     print(f"{command.__doc__}\nFlags:\n{_describe(values)}")
     return
   flags.FLAGS.mark_as_parsed()  # absl.logging warns otherwise.
+  args = getattr(command, "expand", list)(args)
   command.run(values, values(args)[1:])
 
 
 def main(argv: Sequence[str] | None = None) -> int:
   """Runs the command, and returns its exit status."""
+  if isinstance(sys.stdout, io.TextIOWrapper):
+    sys.stdout.reconfigure(errors="backslashreplace")
   try:
     _dispatch(sys.argv[1:] if argv is None else argv)
     sys.stdout.flush()

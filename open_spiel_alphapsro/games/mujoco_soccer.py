@@ -21,8 +21,13 @@ _SENSED = (
 )
 _SCALE = 0.2
 # Reward for each metre that a player gains on the ball, and the ball on goal.
-_SHAPING = {"stats_vel_to_ball": 0.5, "stats_vel_ball_to_goal": 1.0}
+_SHAPING = {"stats_vel_to_ball": 1.0, "stats_vel_ball_to_goal": 1.0}
 _GOAL = 10.0
+
+
+def _direction(offset: np.ndarray) -> np.ndarray:
+  """Returns a bearing of length two, so that it stands out among the inputs."""
+  return 2 * offset / (np.linalg.norm(offset) + 1e-6)
 
 
 class MujocoSoccer:
@@ -59,9 +64,15 @@ class MujocoSoccer:
     composer = extras.require("dm_control.composer", "soccer")
     players = soccer._make_players(team_size, soccer.WalkerType.BOXHEAD)
     goal = (0.5, size[1] / 3, 1.0) if size[0] < 16 else None
+
+    class Ball(soccer.SoccerBall):  # type: ignore[name-defined]
+      def after_substep(self, physics: Any, random_state: Any) -> None:
+        """Skips the possession statistics, which take 40% of a step."""
+
     self._task = soccer.Task(
       players,
       soccer.RandomizedPitch(size, size, field_box=True, goal_size=goal),
+      ball=Ball(),
       control_timestep=control_timestep,
     )
     others = [("teammate", team_size - 1), ("opponent", team_size)]
@@ -85,10 +96,15 @@ class MujocoSoccer:
 
   def _observe(self, time_step: Any) -> np.ndarray:
     rows = [
-      np.concatenate([own[name].ravel() for name in self._names])
+      np.concatenate(
+        [
+          _direction(own["ball_ego_position"].ravel()),
+          *(_SCALE * own[name].ravel() for name in self._names),
+        ]
+      )
       for own in time_step.observation
     ]
-    return np.array(rows, np.float32).reshape(2, len(rows) // 2, -1) * _SCALE
+    return np.array(rows, np.float32).reshape(2, len(rows) // 2, -1)
 
   def reset(self, seed: int) -> np.ndarray:
     self._random.seed(seed)

@@ -108,7 +108,7 @@ class TieRule(NamedTuple):
       return cls(1e-13 * min(1.0, magnitude), 1e-13)
     return cls(checks.number("tie_tolerance", tolerance, 0, 1e150), 0.0)
 
-  def margin(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+  def margin(self, a: Any, b: Any) -> np.ndarray:
     """Returns the largest difference at which `a` and `b` tie."""
     size = np.maximum(np.abs(a), np.abs(b))
     return np.maximum(self.absolute, self.relative * size)

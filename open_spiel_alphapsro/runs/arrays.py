@@ -42,25 +42,29 @@ def read_npy(file: IO[bytes], size: int) -> np.ndarray:
     or math.prod(shape) * dtype.itemsize != size - file.tell()
   ):
     raise ValueError(f"it declares shape {shape}, but has {size:,} bytes")
-  _check_size(size)
+  _check_size(size, math.inf)
   file.seek(0)
   return np.lib.format.read_array(file, allow_pickle=False)
 
 
-def _check_size(size: int) -> None:
-  if size > memory.default_limit() / 2:
+def _check_size(size: int, limit: float) -> None:
+  limit = min(limit, memory.default_limit() / 3)
+  if size > limit:
     raise memory.MemoryLimitError(
-      f"it holds {size / 1e9:.3g} GB, over the limit of "
-      f"{memory.default_limit() / 2e9:.3g} GB"
+      f"it holds {size / 1e9:.3g} GB, over the limit of {limit / 1e9:.3g} GB"
     )
 
 
-def read_npz(path: pathlib.Path) -> dict[str, np.ndarray]:
+def read_npz(
+  path: pathlib.Path, limit: float = math.inf
+) -> dict[str, np.ndarray]:
   """Returns the arrays of a .npz file, whose checksums must match."""
   with path.open("rb") as stream:
     try:
       with zipfile.ZipFile(stream) as archive:
-        _check_size(sum(member.file_size for member in archive.infolist()))
+        _check_size(
+          sum(member.file_size for member in archive.infolist()), limit
+        )
         arrays = {}
         for member in archive.infolist():
           with archive.open(member) as file:

@@ -98,6 +98,7 @@ def write(
     "format": FORMAT,
     "flags": settings.to_json(),
     "game": _fingerprint(meta.arena),
+    "tie_tolerance": meta.arena.tie_tolerance,
     "members": members,
     "marginals": [own.tolist() for own in strategy.marginals],
     "heuristic": getattr(strategy, "heuristic", False),
@@ -123,6 +124,7 @@ class Checkpoint:
   finished: bool
   members: list[list[tuple[Any, list[np.ndarray]]]]
   fingerprint: str
+  tie_tolerance: float | None
 
   def restore(self, meta: meta_game.MetaGame) -> None:
     """Fills an empty meta-game of the run's game."""
@@ -186,6 +188,7 @@ def read(path: pathlib.Path) -> Checkpoint:
         for k, own in enumerate(header["members"])
       ],
       header["game"],
+      header["tie_tolerance"],
     )
   except (IndexError, KeyError, TypeError, ValueError) as error:
     raise _damaged(path, error) from None

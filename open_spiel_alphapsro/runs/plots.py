@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 import pathlib
 from typing import Any
+import warnings
 
 from matplotlib import figure as figure_lib
 from matplotlib import ticker
@@ -47,7 +48,8 @@ def grid(
 
 
 def save(figure: Any, path: pathlib.Path) -> None:
-  with files.replacing(path) as file:
+  with files.replacing(path) as file, warnings.catch_warnings():
+    warnings.filterwarnings("ignore", "Glyph .* missing")
     figure.savefig(file, format=path.suffix[1:].lower(), dpi=120)
 
 

@@ -1,7 +1,8 @@
 """Shows users' text as text."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
+import unicodedata
 
 
 def printable(text: str) -> str:
@@ -9,14 +10,35 @@ def printable(text: str) -> str:
   return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
-def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-  """Returns right-aligned columns."""
-  lines = [[printable(cell) for cell in row] for row in [header, *rows]]
-  widths = [max(map(len, column)) for column in zip(*lines)]
-  return "\n".join(
-    "  ".join(cell.rjust(width) for cell, width in zip(line, widths))
-    for line in lines
+def spreadsheet_cell(text: str) -> str:
+  """Returns text that a spreadsheet will not run as a formula."""
+  text = printable(text)
+  return "'" + text if text.lstrip().startswith(tuple("=+-@＝＋－＠")) else text
+
+
+def _width(text: str) -> int:
+  """Returns the columns that text takes in a terminal."""
+  return sum(
+    (unicodedata.east_asian_width(c) in "WF") + (not unicodedata.combining(c))
+    for c in text
   )
+
+
+def table(
+  header: Sequence[str],
+  rows: Sequence[Sequence[str]],
+  left: Collection[int] = (),
+) -> str:
+  """Returns columns, aligned to the right but for those in `left`."""
+  columns = []
+  for i, column in enumerate(zip(header, *rows)):
+    cells = list(map(printable, column))
+    width = min(max(map(_width, cells)), 60)
+    pads = (" " * (width - _width(cell)) for cell in cells)
+    columns.append(
+      [c + pad if i in left else pad + c for c, pad in zip(cells, pads)]
+    )
+  return "\n".join("  ".join(line).rstrip() for line in zip(*columns))
 
 
 def records(rows: Sequence[Mapping[str, Any]]) -> str:

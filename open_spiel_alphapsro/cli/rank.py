@@ -1,0 +1,211 @@
+"""Usage: alphapsro rank FILE [--flag=value ...]
+
+Ranks the strategies in a file of results with α-Rank. FILE may be a square
+table, one record a line, JSON, .npy, .npz, Gambit .nfg, or a training folder.
+"""  # noqa: D415
+
+from collections.abc import Sequence
+import contextlib
+import math
+import pathlib
+import sys
+from typing import Any
+
+from absl import flags
+
+import open_spiel_alphapsro as ap
+from open_spiel_alphapsro import memory
+from open_spiel_alphapsro.ranking import models
+from open_spiel_alphapsro.runs import reports
+from open_spiel_alphapsro.runs import text
+from open_spiel_alphapsro.runs.reading import base
+
+_IMAGES = (".png", ".pdf", ".svg")
+_MAX_LISTED = 5 * 10**6
+_READER_FLAGS = (
+  "layout",
+  "strategies",
+  "payoffs",
+  "winner",
+  "loser",
+  "draw",
+  "symmetric",
+  "payoff_sum",
+  "decimal",
+  "encoding",
+)
+
+
+def define_flags(values: flags.FlagValues) -> None:
+  """Defines the flags."""
+  own: dict[str, Any] = {"flag_values": values}
+  flags.DEFINE_enum(
+    "format", "table", list(reports.FORMATS), "The output.", **own
+  )
+  flags.DEFINE_integer(
+    "top", None, "Profiles to list; 20 in a table, all in CSV.", 1, **own
+  )
+  flags.DEFINE_string(
+    "plot",
+    None,
+    "Also draw the response graph, the α sweep and the payoffs, into this "
+    "folder or .png, .pdf or .svg file; alone, into alpharank.png.",
+    **own,
+  )
+  flags.DEFINE_float(
+    "epsilon",
+    None,
+    "The infinite-α model at this ε; by default its limit ε -> 0.",
+    **own,
+  )
+  flags.DEFINE_float(
+    "alpha", None, "The finite model at this α; inf for its limit.", **own
+  )
+  flags.DEFINE_integer("m", 50, "The population size, with --alpha.", 1, **own)
+  flags.DEFINE_bool(
+    "use_local_selection_model",
+    True,
+    "For one population with --alpha: fitness against the opponent alone.",
+    **own,
+  )
+  flags.DEFINE_float(
+    "tie_tolerance",
+    None,
+    "Payoffs this close are equal; by default, rounding.",
+    **own,
+  )
+  flags.DEFINE_float(
+    "max_memory",
+    None,
+    "Bytes for the solve; by default 3/4 of the machine's.",
+    **own,
+  )
+  flags.DEFINE_string(
+    "missing",
+    "error",
+    "For pairs that never met: error, draw, drop (the strategies with most "
+    "gaps), or the payoff to use.",
+    **own,
+  )
+  flags.DEFINE_enum(
+    "layout",
+    None,
+    base.LAYOUTS,
+    "The text's layout, if it is ambiguous.",
+    **own,
+  )
+  flags.DEFINE_list(
+    "strategies",
+    [],
+    "The records' strategy columns, by title or number from 1.",
+    **own,
+  )
+  flags.DEFINE_list(
+    "payoffs",
+    [],
+    "Their payoff columns: one a player, or the first player's.",
+    **own,
+  )
+  flags.DEFINE_string("winner", None, "The column that says who won.", **own)
+  flags.DEFINE_string(
+    "loser", None, "With --winner, the column of the other player.", **own
+  )
+  flags.DEFINE_string(
+    "draw", None, "One more text that means a draw; may be empty.", **own
+  )
+  flags.DEFINE_bool(
+    "symmetric",
+    None,
+    "Whether the records' two players share a population.",
+    **own,
+  )
+  flags.DEFINE_float(
+    "payoff_sum",
+    None,
+    "What two sides' payoffs add up to, where one is not given.",
+    **own,
+  )
+  flags.DEFINE_enum(
+    "decimal", None, [".", ","], "The decimal mark, if it is ambiguous.", **own
+  )
+  flags.DEFINE_string(
+    "encoding",
+    None,
+    "The text's encoding, if not Unicode or Windows-1252.",
+    **own,
+  )
+
+
+def expand(args: Sequence[str]) -> list[str]:
+  """Gives `--plot` its default, unless the next argument can be its value."""
+  result = list(args)
+  for i, (arg, after) in enumerate(zip(args, [*args[1:], "-"])):
+    is_input = pathlib.Path(after).is_file() and not after.lower().endswith(
+      _IMAGES
+    )
+    if arg == "--plot" and (after.startswith("-") or is_input):
+      result[i] = "--plot=."
+  return result
+
+
+def _plot_path(given: str) -> pathlib.Path:
+  path = pathlib.Path(given)
+  if path.suffix.lower() in _IMAGES:
+    return path
+  if path.is_file() or (path.suffix and not path.is_dir()):
+    raise ValueError(
+      f"--plot takes a folder or a {', '.join(_IMAGES)} file, not {given!r}."
+    )
+  return path / "alpharank.png"
+
+
+def _say(message: str) -> None:
+  print(f"alphapsro: {text.printable(message)}", file=sys.stderr)
+
+
+def run(values: flags.FlagValues, args: Sequence[str]) -> None:
+  """Reads, ranks and reports. Notes go to stderr."""
+  if len(args) != 1:
+    raise ValueError(f"rank takes one FILE, not {len(args)}.")
+  models.Model.checked(
+    values.epsilon, values.alpha, values.m, values.use_local_selection_model
+  )
+  plot = _plot_path(values.plot) if values.plot else None
+  missing = values.missing
+  with contextlib.suppress(ValueError):
+    missing = float(missing)
+  given: dict[str, Any] = {name: values[name].value for name in _READER_FLAGS}
+  results = ap.read_results(args[0], missing=missing, **given)
+  for note in results.notes:
+    _say(note)
+  size = math.prod(map(len, results.labels))
+  if size > _MAX_LISTED and (
+    values.format == "json"
+    or (values.top or (size if values.format == "csv" else 0)) > _MAX_LISTED
+  ):
+    raise memory.MemoryLimitError(
+      f"At most {_MAX_LISTED:,} profiles are listed, not {size:,}. Use --top, "
+      "with a table or CSV."
+    )
+  options = {
+    "m": values.m,
+    "use_local_selection_model": values.use_local_selection_model,
+    "tie_tolerance": results.tie_tolerance
+    if values.tie_tolerance is None
+    else values.tie_tolerance,
+    "max_memory": values.max_memory,
+  }
+  ranking = ap.rank(
+    results.payoff_tables, epsilon=values.epsilon, alpha=values.alpha, **options
+  )
+  sys.stdout.write(reports.FORMATS[values.format](results, ranking, values.top))
+  if values.format == "csv":
+    _say(f"Model: {ranking.model}")
+  if plot:
+    from open_spiel_alphapsro.runs import plots  # Loads matplotlib.
+    from open_spiel_alphapsro.runs import rank_plot
+
+    figure = rank_plot.figure(results, ranking, options)
+    plot.parent.mkdir(parents=True, exist_ok=True)
+    plots.save(figure, plot)
+    _say(f"The plot is in {plot}")
