@@ -71,11 +71,15 @@ def walk_through(name: str, case: Case) -> list[dict[str, Any]]:
       }
       for i in known
     ]
-  # Of a larger game, draw what the run saw and what it should have found.
-  shown = (
-    ids.ravel() if len(names) < 8 else np.union1d(known, np.flatnonzero(full))
+  # Of a larger game, draw what the run saw, the sink, and what links the two.
+  matrix, sink = ap.transition_matrix(tables), np.flatnonzero(full)
+  links = np.flatnonzero(
+    matrix[known].sum(axis=0) * matrix[:, sink].sum(axis=1)
   )
-  moves = ap.transition_matrix(tables)[shown][:, shown].tocoo()
+  shown = (
+    ids.ravel() if len(names) < 8 else np.unique(np.r_[known, links, sink])
+  )
+  moves = matrix[shown][:, shown].tocoo()
   edges = {(i, j) for i, j in zip(moves.row, moves.col) if i != j}
   figure, axes = plots.grid(
     len(panels), 3, (3.3, 3.3) if len(shown) < 10 else (4.6, 4.6)

@@ -95,7 +95,7 @@ def response_graph(
   angles = np.pi / 2 - 2 * np.pi * np.arange(len(names)) / len(names)
   points = np.column_stack([np.cos(angles), np.sin(angles)])
   radius = min(13, 95 / len(names))
-  for start, end in edges:
+  for start, end in sorted(edges, key=lambda edge: set(edge).isdisjoint(faded)):
     tie = (end, start) in edges
     if not tie or start < end:
       style = {
@@ -130,7 +130,7 @@ def response_graph(
       if point[0] > 0
       else "right",
       va="center"
-      if abs(point[1]) < 0.8
+      if abs(point[1]) < 0.5
       else "bottom"
       if point[1] > 0
       else "top",
