@@ -91,13 +91,8 @@ class DQN(learner.Learner):
 
   Options = Options
 
-  def __init__(
-    self, inputs: int, actions: int, options: Any, rng: np.random.Generator
-  ) -> None:
-    self.options, self.rng = options, rng
-    hidden = options.hidden_layers_sizes
-    self.networks = [networks.Network.initial(inputs, hidden, actions, rng)]
-    self.restart()
+  def output_sizes(self, actions: int) -> tuple[int, ...]:
+    return (actions,)
 
   def restart(self) -> None:
     options = self.options

@@ -67,9 +67,19 @@ class Learner(abc.ABC):
     rng: For exploration and minibatches.
   """
 
-  options: Any
-  networks: list[networks.Network]
-  rng: np.random.Generator
+  def __init__(
+    self, inputs: int, actions: int, options: Any, rng: np.random.Generator
+  ) -> None:
+    self.options, self.rng = options, rng
+    self.networks: list[networks.Network] = [
+      networks.Network.initial(inputs, options.hidden_layers_sizes, size, rng)
+      for size in self.output_sizes(actions)
+    ]
+    self.restart()
+
+  @abc.abstractmethod
+  def output_sizes(self, actions: int) -> tuple[int, ...]:
+    """Returns the width of each network's last layer."""
 
   @abc.abstractmethod
   def restart(self) -> None:

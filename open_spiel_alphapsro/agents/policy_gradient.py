@@ -11,7 +11,6 @@ from open_spiel_alphapsro import checks
 from open_spiel_alphapsro.agents import descent
 from open_spiel_alphapsro.agents import dqn
 from open_spiel_alphapsro.agents import learner
-from open_spiel_alphapsro.agents import networks
 
 LOSSES = ("a2c", "qpg", "rpg", "rm")
 
@@ -81,15 +80,8 @@ class PolicyGradient(learner.Learner):
 
   Options = Options
 
-  def __init__(
-    self, inputs: int, actions: int, options: Any, rng: np.random.Generator
-  ) -> None:
-    self.options, self.rng = options, rng
-    hidden = options.hidden_layers_sizes
-    self.networks = [
-      networks.Network.initial(inputs, hidden, actions, rng) for _ in range(2)
-    ]
-    self.restart()
+  def output_sizes(self, actions: int) -> tuple[int, ...]:
+    return actions, actions
 
   def restart(self) -> None:
     options = self.options

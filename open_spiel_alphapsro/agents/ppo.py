@@ -9,7 +9,6 @@ import numpy as np
 from open_spiel_alphapsro.agents import descent
 from open_spiel_alphapsro.agents import dqn
 from open_spiel_alphapsro.agents import learner
-from open_spiel_alphapsro.agents import networks
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,15 +45,8 @@ class PPO(learner.Learner):
 
   Options = Options
 
-  def __init__(
-    self, inputs: int, actions: int, options: Any, rng: np.random.Generator
-  ) -> None:
-    self.options, self.rng = options, rng
-    hidden = options.hidden_layers_sizes
-    self.networks = [
-      networks.Network.initial(inputs, hidden, n, rng) for n in (actions, 1)
-    ]
-    self.restart()
+  def output_sizes(self, actions: int) -> tuple[int, ...]:
+    return actions, 1
 
   def restart(self) -> None:
     rate = self.options.learning_rate
