@@ -38,9 +38,18 @@ DEFAULT_OPTIONS: dict[str, dict[str, Any]] = {
     "num_critic_before_pi": 1,
     "critic_learning_rate": 3e-3,
     "pi_learning_rate": 3e-3,
-    "entropy_cost": 0.05,
   },
 }
+
+
+def default_options(kind: str, game: pyspiel.Game) -> dict[str, Any]:
+  """Returns a learner's settings for a game.
+
+  The entropy bonus counts at every decision. One that suits a short game keeps
+  the play in a long one close to random.
+  """
+  bonus = {"entropy_cost": 0.05 / max(1, game.max_game_length() / 3)}
+  return DEFAULT_OPTIONS[kind] | (bonus if kind == "pg" else {})
 
 
 class Job(NamedTuple):
@@ -128,7 +137,7 @@ class Oracle:
 
   Attributes:
     kind: "dqn" or "pg".
-    options: Overrides `DEFAULT_OPTIONS`.
+    options: Overrides `default_options`.
     schedule: How to train.
     sigma: The noise on the weights that a policy inherits from its start.
   """
@@ -141,7 +150,7 @@ class Oracle:
   def _new(
     self, game: pyspiel.Game, player: int, rng: np.random.Generator
   ) -> Any:
-    options = DEFAULT_OPTIONS[self.kind] | dict(self.options)
+    options = default_options(self.kind, game) | dict(self.options)
     return policy_lib.LearnedPolicy(game, player, self.kind, options, rng)
 
   def check(self, game: Any) -> None:

@@ -172,8 +172,8 @@ class Settings:
   num_q_before_pi: int = _flag(
     _PG["num_critic_before_pi"], int, "PG: critic steps for each actor step.", 1
   )
-  entropy_cost: float = _flag(
-    _PG["entropy_cost"], float, "PG: the weight of the entropy bonus.", 0
+  entropy_cost: float | None = _flag(
+    None, float, "PG: the entropy bonus; by default 0.15 / game length.", 0
   )
   critic_learning_rate: float = _flag(
     _PG["critic_learning_rate"], float, "PG: the critic's learning rate.", 0
@@ -188,14 +188,13 @@ class Settings:
       if self.preference_based:
         raise ValueError("--preference_based is for --oracle_type=DQN or PG.")
       return kind
+    flags = _LEARNER_FLAGS[kind].items()
     options: dict[str, Any] = {
       "hidden_layers_sizes": [self.hidden_layer_size] * self.n_hidden_layers,
       "optimizer_str": self.optimizer_str,
-      "batch_size": self.batch_size
-      or reinforcement.DEFAULT_OPTIONS[kind]["batch_size"],
-    }
-    flags = _LEARNER_FLAGS[kind].items()
-    options |= {option: getattr(self, flag) for flag, option in flags}
+      "batch_size": self.batch_size,
+    } | {option: getattr(self, flag) for flag, option in flags}
+    options = {name: own for name, own in options.items() if own is not None}
     schedule = reinforcement.Schedule(
       self.number_training_episodes,
       self.self_play_proportion,

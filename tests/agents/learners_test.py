@@ -25,7 +25,10 @@ from open_spiel_alphapsro.plugin import rl_policy
 
 KUHN = pyspiel.load_game("kuhn_poker")
 DQN = rl_policy.DQNPolicy, reinforcement.DEFAULT_OPTIONS["dqn"]
-PG = rl_policy.PGPolicy, reinforcement.DEFAULT_OPTIONS["pg"]
+PG = (
+  rl_policy.PGPolicy,
+  reinforcement.default_options("pg", pyspiel.load_game("kuhn_poker")),
+)
 BOTH = pytest.mark.parametrize("kind", [DQN, PG], ids=["dqn", "pg"])
 
 

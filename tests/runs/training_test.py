@@ -98,9 +98,14 @@ def test_the_random_game_trains_and_loads(tmp_path):
 )
 def test_a_crash_at_any_write_changes_no_number(flags, tmp_path, monkeypatch):
   flags += " --gpsro_iterations=2"
-  assert train(tmp_path / "whole", flags) == 0
-  replace = pathlib.Path.replace
-  for allowed in range(8):
+  replace, writes = pathlib.Path.replace, []
+  with monkeypatch.context() as patch:
+    patch.setattr(
+      pathlib.Path, "replace", lambda *paths: writes.append(replace(*paths))
+    )
+    assert train(tmp_path / "whole", flags) == 0
+  assert len(writes) >= 7
+  for allowed in range(len(writes)):
     folder, budget = tmp_path / str(allowed), iter(range(allowed))
 
     def crash(self, target, budget=budget):
