@@ -22,6 +22,10 @@ Factory = Callable[[], teams.TeamEnvironment]
 # A learner, or None for a team that acts at random.
 Agent = learner_lib.Learner | None
 
+# A greedy opponent repeats a few lines of play, and a learner that sees no other
+# is lost outside them. So in training, this share of its choices is random.
+_TREMBLE = 0.25
+
 _local = threading.local()
 
 
@@ -98,9 +102,11 @@ def _play(
     for group in groups.values():
       seats = [1 - playing[i].side for i in group]
       seen = [playing[i].observations[seat] for i, seat in zip(group, seats)]
-      joint[group, seats] = _actions(
-        playing[group[0]].opponent, seen, kind, rng, False
-      )
+      theirs = _actions(playing[group[0]].opponent, seen, kind, rng, False)
+      if explore and not kind.continuous:
+        slips = rng.random(theirs.shape) < _TREMBLE
+        theirs = np.where(slips, _actions(None, seen, kind, rng, False), theirs)
+      joint[group, seats] = theirs
     for match, actions in zip(playing, joint):
       side, before = match.side, match.observations
       match.observations, rewards, match.winner = match.environment.step(
