@@ -22,8 +22,8 @@ Factory = Callable[[], teams.TeamEnvironment]
 # A learner, or None for a team that acts at random.
 Agent = learner_lib.Learner | None
 
-# A greedy opponent repeats a few lines of play, and a learner that sees no other
-# is lost outside them. So in training, this share of its choices is random.
+# A greedy opponent repeats a few lines of play, and a learner that sees only
+# those is lost elsewhere. So in training, this share of its choices is random.
 _TREMBLE = 0.25
 
 _local = threading.local()
