@@ -30,7 +30,7 @@ def converge(walk: walks.Walk, budget: limits.Budget, patience: int) -> None:
     )
   mass, system = walk.mass, _System(walk, restart, patience // restart + 1)
   # The power method has left just the slow modes in this difference.
-  slow = np.repeat(mass[:, :1] - mass[:, 1:], 2, axis=1)
+  slow = _difference(mass)
   condition, measured, norms = 1.0, False, []
   while condition * _ROUNDING <= walk.tolerance:
     for _ in range(3):
@@ -39,7 +39,9 @@ def converge(walk: walks.Walk, budget: limits.Budget, patience: int) -> None:
     change, gap = walk.measure()
     system.rescale()
     if gap <= walk.tolerance and change <= 1e-13 and not measured:
-      condition = max(condition, system.condition(slow))
+      # What GMRES has left of the difference is richer in the slowest mode.
+      estimate = system.condition(slow, _difference(mass))
+      condition = max(condition, estimate)
       measured = True
     if (
       measured
@@ -58,6 +60,10 @@ def converge(walk: walks.Walk, budget: limits.Budget, patience: int) -> None:
     np.maximum(mass + step, mass / 1e3, out=mass)
     walk.normalize()
   raise limits.ConvergenceError(_TOO_SLOW)
+
+
+def _difference(mass: np.ndarray) -> np.ndarray:
+  return np.repeat(mass[:, :1] - mass[:, 1:], 2, axis=1)
 
 
 def _has_stalled(norms: list[float]) -> bool:
@@ -107,9 +113,12 @@ class _System:
       operator, target, rtol=rtol, atol=atol, restart=self._restart, maxiter=1
     )[0]
 
-  def condition(self, start: np.ndarray) -> float:
+  def condition(self, *starts: np.ndarray) -> float:
     """Estimates ‖(I - P)⁻¹‖ by two steps of inverse iteration."""
-    vector, growth = (start / self.scale).ravel(), 1.0
+    vector, growth = np.zeros(self.scale.size), 1.0
+    for start in starts:
+      relative = (start / self.scale).ravel()
+      vector += relative / (np.linalg.norm(relative) or 1.0)
     for accuracy in (1e-5, 1e-2):
       if not vector.any():
         break

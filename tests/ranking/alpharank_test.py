@@ -75,6 +75,15 @@ def test_matches_the_plain_version_on_hundreds_of_profiles(kind, shape):
   assert l1(ap.rank(tables).pi, plain.alpharank(tables)) < 1e-9
 
 
+@pytest.mark.parametrize("seed", [0, 15, 35, 59])
+@pytest.mark.parametrize("epsilon", [1e-8, 1e-9])
+def test_a_slow_mode_with_little_mass_is_noticed(seed, epsilon):
+  # In these games the two starts differ by little along the slowest mode.
+  tables = support.make_game("common", (3,) * 5, seed=seed)
+  expected = plain.alpharank(tables, epsilon)
+  assert l1(ap.rank(tables, epsilon=epsilon).pi, expected) < 1e-9
+
+
 def test_marginals_and_residual():
   tables = support.make_game("generic", (7, 5, 6), seed=0)
   ranking = ap.rank(tables, epsilon=0.1)
