@@ -114,13 +114,13 @@ class Preferences:
       self._deviations[player] = self.arena.deviations(self.meta.pools, player)
     return self._deviations[player]
 
+  @functools.cached_property
+  def _opponents_payoffs(self) -> np.ndarray:
+    return self.arena.deviations(self.meta.pools, 0, payee=1)
+
   def pure_scores(self, player: int, contest: Contest) -> np.ndarray:
     """Returns the score of every pure strategy of a one-move game."""
-    against = (
-      self.arena.deviations(self.meta.pools, 0, payee=1)
-      if self.single
-      else None
-    )
+    against = self._opponents_payoffs if self.single else None
     return self.scores(player, contest, self.deviations(player), against)
 
   def best_score(self, player: int, contest: Contest) -> tuple[float, float]:

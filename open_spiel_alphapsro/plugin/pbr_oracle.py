@@ -69,16 +69,19 @@ class PBROracle(optimization_oracle.AbstractOracle):
     metas = _requests.meta_games(arena, training_parameters)
     for meta in metas.values():
       meta.complete(np.random.default_rng(0))
+    # The players usually share one distribution, and so one solved meta-game.
+    known: dict[tuple[int, int], preferences.Preferences] = {}
     answers, self.gap = [], 0.0
     for own in training_parameters:
       new: dict[Any, Any] = {}
       for parameters in own:
-        meta, player = (
-          metas[id(parameters["total_policies"])],
-          parameters["current_player"],
-        )
-        strategy = _distribution(meta, parameters)
-        solved = preferences.Preferences(meta, strategy, self._nodes)
+        meta = metas[id(parameters["total_policies"])]
+        player = parameters["current_player"]
+        key = id(meta), id(parameters["probabilities_of_playing_policies"])
+        if key not in known:
+          strategy = _distribution(meta, parameters)
+          known[key] = preferences.Preferences(meta, strategy, self._nodes)
+        solved = known[key]
         self.gap = max(self.gap, self._oracle.gap(solved, player))
         for policy in self._oracle.answers(solved, player):
           if not (arena.is_one_move and meta.contains(player, policy)):
