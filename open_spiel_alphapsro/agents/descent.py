@@ -24,6 +24,8 @@ from open_spiel_alphapsro.ranking import limits
 # of the graph's identity, so it must be hashable and compare by value.
 Loss = Callable[..., Any]
 
+METHODS = ("adam", "rmsprop", "sgd")
+
 _BETAS = 0.9, 0.999
 
 
@@ -51,7 +53,7 @@ class Optimizer:
   _state: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
 
   def __post_init__(self) -> None:
-    checks.choice("optimizer", self.method, ("adam", "rmsprop", "sgd"))
+    checks.choice("optimizer", self.method, METHODS)
     checks.number("A learning rate", self.rate, 0, 1e30)
 
   def descend(

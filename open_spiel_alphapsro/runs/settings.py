@@ -6,6 +6,7 @@ import math
 from typing import Any
 
 from open_spiel_alphapsro import checks
+from open_spiel_alphapsro.agents import descent
 from open_spiel_alphapsro.agents import policy_gradient
 from open_spiel_alphapsro.games import arenas
 from open_spiel_alphapsro.games import loading
@@ -145,9 +146,7 @@ class Settings:
   n_hidden_layers: int = _flag(
     2, int, "DQN, PG: the number of hidden layers.", 0
   )
-  optimizer_str: str = _flag(
-    "adam", ("adam", "rmsprop", "sgd"), "DQN, PG: the optimizer."
-  )
+  optimizer_str: str = _flag("adam", descent.METHODS, "DQN, PG: the optimizer.")
   batch_size: int | None = _flag(
     None,
     int,

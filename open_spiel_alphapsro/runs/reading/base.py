@@ -63,6 +63,12 @@ class Options:
   def names_columns(self) -> bool:
     return bool(self.strategies or self.payoffs) or self.winner is not None
 
+  def note_titles(self, rows: Iterable[Row]) -> None:
+    for line, cells in rows:
+      self.notes.append(
+        f"Skipped line {line} as a title: {' '.join(cells)!r:.60}."
+      )
+
 
 def check_size(shape: Sequence[int]) -> None:
   """Raises if a game with these numbers of strategies is past the limits."""

@@ -106,10 +106,7 @@ def _layout(
     if not found:
       raise columns_lib.undecided(*head[start - bool(titles)])
     columns = found
-  for line, cells in head[: start - bool(titles)]:
-    options.notes.append(
-      f"Skipped line {line} as a title: {' '.join(cells)!r:.60}."
-    )
+  options.note_titles(head[: start - bool(titles)])
   unused = [
     repr(own) for i, own in enumerate(titles) if own and i not in columns.used
   ]

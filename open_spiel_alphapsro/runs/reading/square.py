@@ -144,10 +144,7 @@ def read(rows: Sequence[base.Row], options: base.Options) -> base.Results:
   """Returns the one-population game in which rows play columns."""
   rows = _tidy(rows, options)
   start, headed = split(rows)
-  for line, cells in rows[: start - headed]:
-    options.notes.append(
-      f"Skipped line {line} as a title: {' '.join(cells)!r:.60}."
-    )
+  options.note_titles(rows[: start - headed])
   body, size = rows[start:], len(rows) - start
   if not body:
     raise ValueError("It holds no row of numbers.")
