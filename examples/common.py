@@ -19,6 +19,8 @@ from open_spiel_alphapsro.runs import text
 
 Row = Mapping[str, Any]
 
+ORACLE_NAMES = {"br": "BR", "pbr": "PBR", "novelty_pbr": "Novelty-bound PBR"}
+
 _OUTPUT_DIR = flags.DEFINE_string(
   "output_dir",
   None,
@@ -72,6 +74,11 @@ def sweep(
   ]
 
 
+def without_times(history: Iterable[Row]) -> list[dict[str, Any]]:
+  """Returns a run's history less `seconds`, so that a trial repeats exactly."""
+  return [{k: v for k, v in row.items() if k != "seconds"} for row in history]
+
+
 def groups(rows: Iterable[Row], *keys: str) -> dict[Any, list[Row]]:
   """Groups rows by one column or several, in order of appearance."""
   found: dict[Any, list[Row]] = {}
@@ -104,6 +111,21 @@ def curve(ax: Any, rows: Sequence[Row], x: str, y: str, **style: Any) -> None:
     xs, ys.min(axis=0), ys.max(axis=0), color=line.get_color(), alpha=0.15, lw=0
   )
   ax.grid(alpha=0.25)
+
+
+def legend(figure: Any) -> None:
+  """Lists each label of a figure's panels once, above them."""
+  handles: dict[str, Any] = {}
+  for ax in figure.axes:
+    for handle, label in zip(*ax.get_legend_handles_labels()):
+      handles.setdefault(label, handle)
+  figure.legend(
+    handles.values(),
+    handles,
+    loc="outside upper center",
+    ncols=6,
+    frameon=False,
+  )
 
 
 def write_csv(name: str, rows: Sequence[Row]) -> None:

@@ -59,14 +59,13 @@ def main() -> None:
   figure, axes = plots.grid(
     len(panels), 3 if len(panels) > 4 else 2, (3.9, 3.0)
   )
-  summary, lines = [], {}
+  summary = []
   for ax, ((game, players, length), own) in zip(axes, panels.items()):
     for solver, runs in common.groups(own, "solver").items():
       common.curve(
         ax, runs, "total_pool_length", "nash_conv", **poker.style(solver)
       )
-      lines[solver] = line = ax.lines[-1]
-      final = float(np.interp(length, *line.get_data()))
+      final = float(np.interp(length, *ax.lines[-1].get_data()))
       summary.append(
         {
           "game": game,
@@ -89,12 +88,7 @@ def main() -> None:
       ylabel="NashConv",
       xlim=(0, length),
     )
-  figure.legend(
-    handles=list(lines.values()),
-    loc="outside upper center",
-    ncols=6,
-    frameon=False,
-  )
+  common.legend(figure)
   common.save(figure, "nash_conv.png")
   common.write_csv("summary.csv", summary)
   common.show(summary)

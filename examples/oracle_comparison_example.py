@@ -31,7 +31,6 @@ _MAX_PROFILES = flags.DEFINE_integer(
 )
 flags.adopt_module_key_flags(common)
 
-NAMES = {"br": "BR", "pbr": "PBR", "novelty_pbr": "Novelty-bound PBR"}
 _MEASURES = ("alpha_conv", "pcs_score")
 
 
@@ -92,7 +91,7 @@ def plot_means(summary: Sequence[common.Row]) -> Any:
         marker="o",
         ms=4,
         capsize=2,
-        label=NAMES[oracle],
+        label=common.ORACLE_NAMES[oracle],
       )
     ax.set(
       title=f"{players} players",
@@ -101,19 +100,14 @@ def plot_means(summary: Sequence[common.Row]) -> Any:
       xticks=x,
     )
     ax.grid(alpha=0.25)
-  figure.legend(
-    *axes[0].get_legend_handles_labels(),
-    loc="outside upper center",
-    ncols=3,
-    frameon=False,
-  )
+  common.legend(figure)
   return figure
 
 
 def plot_distributions(rows: Sequence[common.Row]) -> Any:
   """Plots the shares of trials with a low, middling and high PCS-Score."""
   panels = common.groups(
-    sorted(rows, key=lambda r: list(NAMES).index(r["oracle"])),
+    sorted(rows, key=lambda r: list(common.ORACLE_NAMES).index(r["oracle"])),
     "oracle",
     "players",
   )
@@ -153,13 +147,10 @@ def plot_distributions(rows: Sequence[common.Row]) -> Any:
     ax.set(
       xlabel="Strategies a player", ylabel="Share of trials", ylim=(0, 1.05)
     )
-    ax.set_title(f"{NAMES[oracle]}, {players} players", fontsize=10)
-  figure.legend(
-    *axes[0].get_legend_handles_labels(),
-    loc="outside upper center",
-    ncols=3,
-    frameon=False,
-  )
+    ax.set_title(
+      f"{common.ORACLE_NAMES[oracle]}, {players} players", fontsize=10
+    )
+  common.legend(figure)
   return figure
 
 

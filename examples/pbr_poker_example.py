@@ -16,8 +16,6 @@ _NODES = flags.DEFINE_integer(
 )
 flags.adopt_module_key_flags(common)
 
-NAMES = {"br": "BR", "pbr": "PBR", "novelty_pbr": "Novelty-bound PBR"}
-
 
 def train(
   game: str, oracle: str, iterations: int, nodes: int
@@ -29,9 +27,7 @@ def train(
     pbr_nodes=nodes,
     alpha_conv=True,
   ).history
-  return [
-    {k: v for k, v in entry.items() if k != "seconds"} for entry in history
-  ]
+  return common.without_times(history)
 
 
 def main() -> None:
@@ -40,7 +36,9 @@ def main() -> None:
     "iterations": _ITERATIONS.value,
     "nodes": _NODES.value,
   }
-  rows = common.sweep(train, (shared | {"oracle": oracle} for oracle in NAMES))
+  rows = common.sweep(
+    train, (shared | {"oracle": oracle} for oracle in common.ORACLE_NAMES)
+  )
   common.write_csv("history.csv", rows)
   figure, (left, right) = plots.grid(2, 2, (5, 3.5))
   summary = []
@@ -49,7 +47,7 @@ def main() -> None:
   ):
     low = [row["alpha_conv"] for row in own]
     high = [row["alpha_conv"] + row.get("alpha_conv_gap", 0) for row in own]
-    left.plot(low, color=colour, label=NAMES[oracle])
+    left.plot(low, color=colour, label=common.ORACLE_NAMES[oracle])
     left.fill_between(range(len(low)), low, high, color=colour, alpha=0.2, lw=0)
     right.plot([row["nash_conv"] for row in own], color=colour)
     summary.append(
@@ -62,7 +60,7 @@ def main() -> None:
   for ax, label in [(left, "α-Conv"), (right, "NashConv")]:
     ax.set(xlabel="Iteration", ylabel=label)
     ax.grid(alpha=0.25)
-  figure.legend(loc="outside upper center", ncols=3, frameon=False)
+  common.legend(figure)
   common.save(figure, "pbr_poker.png")
   common.show(summary)
 

@@ -3,6 +3,7 @@
 import functools
 from typing import Any
 
+from examples import common
 import open_spiel_alphapsro as ap
 from open_spiel_alphapsro.games import loading
 from open_spiel_alphapsro.runs import plots
@@ -47,6 +48,4 @@ def train(
     seed=seed,
     max_pool_length=pool_length,
   ).history
-  return [
-    {k: v for k, v in entry.items() if k != "seconds"} for entry in history
-  ]
+  return common.without_times(history)

@@ -56,12 +56,7 @@ def main() -> None:
       summary[-1][measure], summary[-1][f"{measure}_ci"] = common.interval(
         finals
       )
-  figure.legend(
-    *axes[0].get_legend_handles_labels(),
-    loc="outside upper center",
-    ncols=6,
-    frameon=False,
-  )
+  common.legend(figure)
   common.save(figure, "rectified_nash.png")
   common.write_csv("summary.csv", summary)
   common.show(summary)
