@@ -4,6 +4,7 @@ The paper's size is --strategies=5,10,20,30 --games=1000000 --trials=10.
 """
 
 from collections.abc import Sequence
+import functools
 import itertools
 from typing import Any
 
@@ -30,9 +31,24 @@ _CENTERING = flags.DEFINE_enum(
 _MAX_PROFILES = flags.DEFINE_integer(
   "max_profiles", None, "Skip sizes with more profiles."
 )
+_PROFILE_BUDGET = flags.DEFINE_float(
+  "profile_budget",
+  None,
+  "The most profiles to generate for a size, so that large sizes get fewer "
+  "games.",
+  1,
+)
 flags.adopt_module_key_flags(common)
 
 _MEASURES = ("alpha_conv", "pcs_score")
+
+
+@functools.lru_cache(maxsize=1)
+def _prepared(players: int, strategies: int, game: int, centering: str) -> Any:
+  """Keeps a game for the next oracle: it costs more than the runs on it."""
+  return ap.prepare(
+    ap.random_game(players, strategies, game, centering=centering)
+  )
 
 
 def one_game(
@@ -44,9 +60,7 @@ def one_game(
   centering: str,
 ) -> list[dict[str, Any]]:
   """Runs an oracle to convergence from each of some random profiles."""
-  prepared = ap.prepare(
-    ap.random_game(players, strategies, game, centering=centering)
-  )
+  prepared = _prepared(players, strategies, game, centering)
   rows = []
   for trial in range(trials):
     last = ap.run_psro(
@@ -153,6 +167,15 @@ def plot_distributions(rows: Sequence[common.Row]) -> figure_lib.Figure:
   return figure
 
 
+def num_games(profiles: int) -> int:
+  """Returns how many games the flags give a size."""
+  if profiles > (_MAX_PROFILES.value or profiles):
+    return 0
+  if _PROFILE_BUDGET.value is None:
+    return _GAMES.value
+  return int(np.clip(_PROFILE_BUDGET.value / profiles, 1, _GAMES.value))
+
+
 def main() -> None:
   sizes = itertools.product(
     map(int, _PLAYERS.value), map(int, _STRATEGIES.value)
@@ -169,9 +192,8 @@ def main() -> None:
         "centering": _CENTERING.value,
       }
       for k, n in sizes
-      if n**k <= (_MAX_PROFILES.value or n**k)
+      for game in range(num_games(n**k))
       for oracle in _ORACLES.value
-      for game in range(_GAMES.value)
     ),
   )
   if not rows:
