@@ -4,6 +4,7 @@
 executor. Their results depend on their arguments alone.
 """
 
+from open_spiel_alphapsro.agents import ppo
 from collections.abc import Callable, Iterator, Sequence
 import dataclasses
 import itertools
@@ -72,20 +73,32 @@ def _actions(
   return actions.reshape(len(views), -1, *actions.shape[1:])
 
 
+def _step_all(
+  playing: Sequence[teams.TeamEnvironment], actions: np.ndarray
+) -> Sequence[teams.TeamStep]:
+  # Asking the class leaves out a wrapper, which would hand on the request.
+  if hasattr(type(playing[0]), "step_all"):
+    return playing[0].step_all(playing, actions)  # type: ignore[attr-defined]
+  return [match.step(chosen) for match, chosen in zip(playing, actions)]
+
+
 def _play(
   factory: Factory,
   agent: Agent,
   opponents: Iterator[Agent],
   rng: np.random.Generator,
   explore: bool,
+  in_waves: bool = False,
 ) -> Iterator[list[_Match]]:
-  """Plays each opponent once, sides alternating; yields what each step ends."""
-  idle, playing, sides = (
-    list(environments(factory)),
-    [],
-    itertools.cycle((0, 1)),
-  )
+  """Plays each opponent once, sides alternating; yields what each step ends.
+
+  With `in_waves`, matches start together and are yielded together, so that an
+  agent may change between yields without playing a match in two forms.
+  """
+  idle, sides = list(environments(factory)), itertools.cycle((0, 1))
   kind = idle[0]
+  playing: list[_Match] = []
+  ended: list[_Match] = []
   while True:
     for opponent in itertools.islice(opponents, len(idle)):
       environment = idle.pop()
@@ -108,18 +121,19 @@ def _play(
         slips = rng.random(theirs.shape) < _TREMBLE
         theirs = np.where(slips, _actions(None, seen, kind, rng, False), theirs)
       joint[group, seats] = theirs
-    for match, actions in zip(playing, joint):
+    outcomes = _step_all([match.environment for match in playing], joint)
+    for match, actions, outcome in zip(playing, joint, outcomes, strict=True):
       side, before = match.side, match.observations
-      match.observations, rewards, match.winner = match.environment.step(
-        actions
-      )
+      match.observations, rewards, match.winner = outcome
       match.steps.append(
         (before[side], actions[side], rewards[side], rewards[1 - side])
       )
-    ended = [match for match in playing if match.winner is not None]
+    ended += [match for match in playing if match.winner is not None]
     playing = [match for match in playing if match.winner is None]
-    idle += [match.environment for match in ended]
-    yield ended
+    if not (in_waves and playing):
+      idle += [match.environment for match in ended]
+      yield ended
+      ended = []
 
 
 def train(
@@ -134,6 +148,8 @@ def train(
   rng, played = np.random.default_rng(seed), 0
   learner = learner.copy(rng)
   count = environments(factory)[0].num_actions
+  # PPO takes all that it learns from to come from its present policy.
+  in_waves = isinstance(learner, ppo.PPO)
 
   def draws() -> Iterator[Agent]:
     while played < steps:
@@ -142,7 +158,7 @@ def train(
   with compiled.one_core():
     episodes = []
     for tick, ended in enumerate(
-      _play(factory, learner, draws(), rng, explore=True)
+      _play(factory, learner, draws(), rng, explore=True, in_waves=in_waves)
     ):
       for match in ended:
         played += len(match.steps)
@@ -154,7 +170,7 @@ def train(
           learner_lib.Episode(seen, masks, done, earned.astype(np.float32))
           for seen, done, earned in zip(views, actions, rewards)
         ]
-      if episodes and tick % 4 == 0:
+      if episodes and (in_waves or tick % 4 == 0):
         learner.learn(episodes)
         episodes = []
     if episodes:

@@ -1,33 +1,13 @@
 """DeepMind Control's MuJoCo soccer, behind the two-team interface."""
 
-import os
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
+from open_spiel_alphapsro.soccer import physics
+from open_spiel_alphapsro.soccer import senses
 from open_spiel_alphapsro.soccer import teams
 from open_spiel_alphapsro.support import checks
-from open_spiel_alphapsro.support import extras
-
-# The Python that computes observations costs more than the physics, so all
-# others are switched off. Lengths and speeds are scaled to about one.
-_SENSED = (
-  "sensors_velocimeter",
-  "sensors_gyro",
-  "ball_ego_position",
-  "ball_ego_linear_velocity",
-  "team_goal_mid",
-  "opponent_goal_mid",
-)
-_SCALE = 0.2
-# Reward for each metre that a player gains on the ball, and the ball on goal.
-_SHAPING = {"stats_vel_to_ball": 1.0, "stats_vel_ball_to_goal": 1.0}
-_GOAL = 10.0
-
-
-def _direction(offset: np.ndarray) -> np.ndarray:
-  """Returns a bearing of length two, so that it stands out among the inputs."""
-  return 2 * offset / (np.linalg.norm(offset) + 1e-6)
 
 
 class MujocoSoccer:
@@ -45,7 +25,7 @@ class MujocoSoccer:
   """
 
   continuous = True
-  copies = 1
+  copies = 16
   num_actions = 3
 
   def __init__(
@@ -61,77 +41,86 @@ class MujocoSoccer:
       team_size: Players per team.
       pitch: Half the length and half the width, in metres.
       seconds: The length of a match without a goal.
-      control_timestep: Seconds between actions.
+      control_timestep: Seconds between actions, a multiple of 0.005.
     """
-    checks.number("team_size", checks.integer("team_size", team_size, 1), 1, 11)
+    team_size = checks.integer("team_size", team_size, 1)
+    checks.number("team_size", team_size, 1, 11)
     size = tuple(
       checks.number("A side of the pitch", x, 4, 1000) for x in pitch
     )
+    if len(size) != 2:
+      raise ValueError(f"pitch must be a length and a width, not {pitch!r}.")
     self._interval = checks.number(
-      "control_timestep", control_timestep, 0.005, 1
+      "control_timestep", control_timestep, physics.TIMESTEP, 1
     )
-    os.environ.setdefault("MUJOCO_GL", "disable")
-    soccer = extras.require("dm_control.locomotion.soccer", "soccer")
-    composer = extras.require("dm_control.composer", "soccer")
-    players = soccer._make_players(team_size, soccer.WalkerType.BOXHEAD)
-    goal = (0.5, size[1] / 3, 1.0) if size[0] < 16 else None
-
-    class Ball(soccer.SoccerBall):  # type: ignore[name-defined]
-      def after_substep(self, physics: object, random_state: object) -> None:
-        """Skips the possession statistics, which take 40% of a step."""
-
-    self._task = soccer.Task(
-      players,
-      soccer.RandomizedPitch(size, size, field_box=True, goal_size=goal),
-      ball=Ball(),
-      control_timestep=control_timestep,
-    )
-    others = [("teammate", team_size - 1), ("opponent", team_size)]
-    self._names = [
-      *_SENSED,
-      *(f"{who}_{i}_ego_position" for who, n in others for i in range(n)),
-    ]
-    for player in players:
-      for name, observable in player.walker.observables.as_dict(
-        fully_qualified=False
-      ).items():
-        observable.enabled = name in self._names or name in _SHAPING
-    self._random = np.random.RandomState(0)
-    self._environment = composer.Environment(
-      self._task,
-      time_limit=checks.number("seconds", seconds, control_timestep, 1e6),
-      random_state=self._random,
-      recompile_mjcf_every_episode=False,
-    )
-    self.observation_size = self.reset(0).shape[-1]
-
-  def _observe(self, time_step: Any) -> np.ndarray:
-    rows = [
-      np.concatenate(
-        [
-          _direction(sensed["ball_ego_position"].ravel()),
-          *(_SCALE * sensed[name].ravel() for name in self._names),
-        ]
+    self._substeps = round(self._interval / physics.TIMESTEP)
+    if abs(self._interval / physics.TIMESTEP - self._substeps) > 1e-6:
+      raise ValueError(
+        f"control_timestep must be a multiple of {physics.TIMESTEP}, not "
+        f"{control_timestep}."
       )
-      for sensed in time_step.observation
-    ]
-    return np.array(rows, np.float32).reshape(2, len(rows) // 2, -1)
+    self._seconds = checks.number("seconds", seconds, control_timestep, 1e6)
+    self._model = physics.model(team_size, size)
+    self.observation_size = MujocoSoccer.reset(self, 0).shape[-1]
 
   def reset(self, seed: int) -> np.ndarray:
-    self._random.seed(seed)
-    return self._observe(self._environment.reset())
+    self._state, self._is_over = self._model.kick_off(seed), False
+    now = senses.scene(self._model, self._state[np.newaxis])
+    return senses.observations(self._model, now)[0]
 
   def step(self, actions: np.ndarray) -> teams.TeamStep:
-    time_step = self._environment.step(actions.clip(-1, 1).reshape(-1, 3))
-    speeds = [
-      sum(weight * sensed[name].item() for name, weight in _SHAPING.items())
-      for sensed in time_step.observation
-    ]
-    goals = np.array(time_step.reward, np.float64)
-    rewards = _GOAL * goals + self._interval * np.array(speeds)
-    winner = None
-    if time_step.last():
-      winner = int(goals[0] < 0) if goals.any() else -1
-    return teams.TeamStep(
-      self._observe(time_step), rewards.reshape(2, -1), winner
+    return _step([self], [actions])[0]
+
+  @staticmethod
+  def step_all(
+    environments: Sequence["MujocoSoccer"], actions: np.ndarray
+  ) -> list[teams.TeamStep]:
+    """Steps many matches at once, on all cores, as each one's `step` would.
+
+    Args:
+      environments: The matches.
+      actions: [matches, 2, team size, 3] their controls.
+
+    Returns:
+      One step for each match.
+    """
+    pairs = list(zip(environments, actions, strict=True))
+    plain = all(
+      getattr(environment.step, "__func__", None) is MujocoSoccer.step
+      for environment in environments
     )
+    if plain and len({(e._model, e._interval) for e in environments}) == 1:
+      return _step(environments, actions)
+    return [environment.step(controls) for environment, controls in pairs]
+
+
+def _step(
+  matches: Sequence[MujocoSoccer], actions: np.ndarray | Sequence[np.ndarray]
+) -> list[teams.TeamStep]:
+  """Steps matches that have one model and one control step."""
+  kind, model = matches[0], matches[0]._model
+  controls = np.reshape(actions, (len(matches), -1)).astype(np.float64)
+  if controls.shape[1] != model.compiled.nu:
+    raise ValueError(
+      f"A match takes actions of shape {(2, model.num_players // 2, 3)}, not "
+      f"{np.shape(actions[0])}."
+    )
+  if np.isnan(controls).any():
+    raise ValueError("An action is NaN.")
+  if any(match._is_over for match in matches):
+    raise ValueError("The match is over. Call reset to start another.")
+  paths = model.advance(
+    np.array([match._state for match in matches]),
+    controls.clip(-1, 1),
+    kind._substeps,
+  )
+  now, scorers = senses.scene(model, paths[:, -1]), senses.scorers(model, paths)
+  views = senses.observations(model, now)
+  rewards = senses.rewards(model, now, scorers, kind._interval)
+  steps = []
+  for i, (match, scorer) in enumerate(zip(matches, scorers.tolist())):
+    match._state = paths[i, -1]
+    match._is_over = scorer >= 0 or match._state[0] >= match._seconds
+    winner = scorer if match._is_over else None
+    steps.append(teams.TeamStep(views[i], rewards[i], winner))
+  return steps
