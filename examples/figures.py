@@ -120,7 +120,7 @@ def legend(figure: figure_lib.Figure) -> None:
     handles.values(),
     handles,
     loc="outside upper center",
-    ncols=6,
+    ncols=6 if len(handles) <= 6 else 4,
     frameon=False,
   )
 

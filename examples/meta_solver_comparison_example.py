@@ -40,7 +40,7 @@ def trials() -> Iterator[dict[str, Any]]:
       raise ValueError(f"{panel!r} is not GAME:PLAYERS:TOTAL_POOL_LENGTH.")
     game, players, length = panel.split(":")
     for solver in _SOLVERS.value:
-      if int(players) == 2 or not solver.startswith(("nash", "rectified")):
+      if int(players) == 2 or not (solver == "nash" or "rectified" in solver):
         for seed in range(_SEEDS.value):
           yield {
             "game": game,
@@ -65,6 +65,7 @@ def main() -> None:
       lengths, means = figures.curve(
         ax, runs, "total_pool_length", "nash_conv", **poker.style(solver)
       )
+      # A rectified run adds many policies at once, and steps over the length.
       final = float(np.interp(length, lengths, means))
       summary.append(
         {
@@ -73,6 +74,10 @@ def main() -> None:
           "pool_length": length,
           "solver": solver,
           "nash_conv": final,
+          "interpolated": any(
+            length not in [row["total_pool_length"] for row in run]
+            for run in common.groups(runs, "seed").values()
+          ),
         }
       )
     figures.nash_conv_axis(ax, max(row["nash_conv"] for row in panel))

@@ -16,13 +16,18 @@ NAMES = {
   "rectified_prd": "Rectified PRD",
   "rm": "Regret matching",
   "single_mutation_prd": "s-PRD",
+  "paper_rectified_nash": "Rectified Nash, paper's rule",
+  "paper_rectified_prd": "Rectified PRD, paper's rule",
 }
 
 
 def style(solver: str) -> dict[str, str]:
+  """Returns a solver's line; the paper's rules are dashed twins."""
+  twin = solver.removeprefix("paper_")
   return {
     "label": NAMES[solver],
-    "color": figures.COLOURS[list(NAMES).index(solver)],
+    "color": figures.COLOURS[list(NAMES).index(twin)],
+    "linestyle": "-" if solver == twin else "--",
   }
 
 

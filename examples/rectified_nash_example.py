@@ -14,6 +14,12 @@ _SIMS = flags.DEFINE_integer(
   "sims_per_entry", 100, "Episodes per entry; 0 for exact payoffs.", 0
 )
 _SEEDS = flags.DEFINE_integer("seeds", 10, "Runs per meta-solver.", 1)
+_SOLVERS = flags.DEFINE_list(
+  "solvers",
+  "alpharank,nash,prd,uniform,rectified_nash,rectified_prd,"
+  "paper_rectified_nash,paper_rectified_prd",
+  "Meta-solvers.",
+)
 flags.adopt_module_key_flags(common)
 
 _MEASURES = {"nash_conv": "NashConv", "unique_policies": "Unique policies"}
@@ -31,7 +37,7 @@ def main() -> None:
     poker.train,
     (
       shared | {"solver": solver, "seed": seed}
-      for solver in list(poker.NAMES)[:6]
+      for solver in _SOLVERS.value
       for seed in range(_SEEDS.value)
     ),
   )
@@ -58,6 +64,10 @@ def main() -> None:
       summary[-1][measure], summary[-1][f"{measure}_ci"] = common.interval(
         finals
       )
+    summary[-1]["runs_with_5_policies"] = sum(
+      run[-1]["unique_policies"] == 5
+      for run in common.groups(runs, "seed").values()
+    )
   figures.nash_conv_axis(axes[0], max(row["nash_conv"] for row in rows))
   figures.legend(figure)
   figures.save(figure, "rectified_nash.png")

@@ -360,8 +360,14 @@ class PSROSolver(_stock.PSROSolver):
     if not restrict_target_training_bool:
       return weights
     if self._rectifier is TRAIN_TARGET_SELECTORS["rectified"]:
+      entry = meta_strategies._entry(self._meta_strategy_method)
       return selection.rectify(
-        self.meta_games, self._tie_tolerance, weights, current_player, ind
+        self.meta_games,
+        self._tie_tolerance,
+        weights,
+        current_player,
+        ind,
+        keeps_to_beaten=bool(entry and entry.keeps_to_beaten),
       )
     return selection.restrict(
       weights, self._rectifier(self, current_player, ind)

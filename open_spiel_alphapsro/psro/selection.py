@@ -29,6 +29,8 @@ SELECTORS = (
 # OpenSpiel's thresholds for a mass that counts as zero.
 _SUPPORT = 1e-8
 _EMPTY = 1e-12
+# The share of the mass that the paper's rectifying spreads over all profiles.
+_TRACE = 1e-6
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,6 +45,7 @@ class Selection:
       joint meta-strategy.
     conditional: Whether each member is a recommendation, and meets only the
       profiles in which it is made.
+    keeps_to_beaten: As for `rectify`.
   """
 
   selector: str = DEFAULT
@@ -50,6 +53,7 @@ class Selection:
   rectified: bool = False
   from_marginals: bool = False
   conditional: bool = False
+  keeps_to_beaten: bool = False
 
   def __post_init__(self) -> None:
     checks.choice("selector", self.selector, SELECTORS)
@@ -66,7 +70,12 @@ class Selection:
       {"training_strategy_selector": self.selector not in (DEFAULT, RECTIFIED)},
       "a rectified meta-solver trains every member with mass",
     )
-    return dataclasses.replace(self, selector=RECTIFIED, rectified=True)
+    return dataclasses.replace(
+      self,
+      selector=RECTIFIED,
+      rectified=True,
+      keeps_to_beaten=solver.keeps_to_beaten,
+    )
 
   def warn_of_unused_options(self, by_sink: bool, single: bool) -> None:
     """Warns of the settings that an oracle does not read.
@@ -109,7 +118,14 @@ class Selection:
       if not self.rectified:
         return weights
       tolerance = meta.arena.tie_tolerance
-      return rectify(list(meta.payoffs), tolerance, weights, player, member)
+      return rectify(
+        list(meta.payoffs),
+        tolerance,
+        weights,
+        player,
+        member,
+        self.keeps_to_beaten,
+      )
 
     def members(player: int) -> list[int]:
       if self.conditional and self.selector == DEFAULT and meta.arena.exact:
@@ -151,14 +167,26 @@ def rectify(
   weights: np.ndarray,
   player: int,
   member: int,
+  keeps_to_beaten: bool = False,
 ) -> np.ndarray:
-  """Keeps the profiles in which a member does at least as well as average."""
+  """Keeps the profiles in which a member does at least as well as average.
+
+  If none of them has mass, OpenSpiel keeps all the weights. With
+  `keeps_to_beaten`, every profile first gains a trace of mass. So the member
+  keeps to those that it beats, and the massless ones decide ties between its
+  best responses.
+  """
   payoffs = np.array([np.take(table, [member], player) for table in tables])
   rounding = tolerance or 1e-13 * np.abs(payoffs).max(axis=0)
-  return restrict(weights, payoffs[player] >= payoffs.mean(axis=0) - rounding)
+  if keeps_to_beaten:
+    weights = (1 - _TRACE) * weights + _TRACE / weights.size
+  beaten = payoffs[player] >= payoffs.mean(axis=0) - rounding
+  return restrict(weights, beaten, 0 if keeps_to_beaten else _EMPTY)
 
 
-def restrict(weights: np.ndarray, mask: np.ndarray) -> np.ndarray:
+def restrict(
+  weights: np.ndarray, mask: np.ndarray, empty: float = _EMPTY
+) -> np.ndarray:
   """Conditions a distribution on a mask, unless that leaves nothing."""
   kept = weights * mask
-  return kept / kept.sum() if kept.sum() > _EMPTY else weights
+  return kept / kept.sum() if kept.sum() > empty else weights

@@ -4,7 +4,6 @@
 executor. Their results depend on their arguments alone.
 """
 
-from open_spiel_alphapsro.agents import ppo
 from collections.abc import Callable, Iterator, Sequence
 import dataclasses
 import itertools
@@ -16,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from open_spiel_alphapsro.agents import learner as learner_lib
+from open_spiel_alphapsro.agents import ppo
 from open_spiel_alphapsro.soccer import teams
 from open_spiel_alphapsro.support import checks
 from open_spiel_alphapsro.support import compiled

@@ -34,6 +34,8 @@ class Entry:
     rectified: Whether each member with mass is trained, and only against the
       profiles in which it does well. That changes what the oracle is asked, and
       not the distribution.
+    keeps_to_beaten: Whether a rectified member also keeps to those profiles
+      when none of them has mass, as in Muller et al. 2020, appendix C.5.
     ordinal: Whether it turns on the signs of gains, and not on their sizes.
     equilibrium: "cce" or "ce", if its answer is one. The history then has that
       gap, and for a CE the oracle answers one recommendation at a time.
@@ -50,6 +52,7 @@ class Entry:
   function: Callable[..., base.Solution]
   registered_as: str | None = None
   rectified: bool = False
+  keeps_to_beaten: bool = False
   ordinal: bool = False
   equilibrium: Literal["cce", "ce"] | None = None
   whole_game: bool = False
@@ -142,9 +145,13 @@ SOLVERS: dict[str, Entry] = {
   "mwce": _correlated("mwce", "ce", coarse=False, objective="welfare"),
 }
 SOLVERS |= {
-  f"rectified_{name}": dataclasses.replace(
-    SOLVERS[name], rectified=True, registered_as=None
+  f"{prefix}rectified_{name}": dataclasses.replace(
+    SOLVERS[name],
+    rectified=True,
+    keeps_to_beaten=bool(prefix),
+    registered_as=None,
   )
+  for prefix in ("", "paper_")
   for name in ("nash", "prd")
 }
 
