@@ -121,6 +121,37 @@ def interval(values: Sequence[float]) -> tuple[float, float]:
   )
 
 
+def share_interval(shares: Sequence[float]) -> tuple[float, float, float]:
+  """Returns the mean of values from 0 to 1, and the ends of its 95% interval.
+
+  This is Wilson's interval for the number of coin tosses whose mean would vary
+  as much, with Student's quantile. It stays within 0 and 1, and does not shrink
+  to a point when the values happen to be equal.
+  """
+  mean, reach = interval(shares)
+  if len(shares) < 2 or np.isnan(mean):
+    return mean, np.nan, np.nan
+  if np.std(shares) > 1e-12:
+    pull = reach**2 / (mean * (1 - mean))
+  else:  # They show no spread, so each counts as one toss.
+    pull = stats.norm.ppf(0.975) ** 2 / len(shares)
+  centre, radius = (
+    mean + pull / 2,
+    np.sqrt(pull * (mean * (1 - mean) + pull / 4)),
+  )
+  low, high = np.clip(
+    np.array([centre - radius, centre + radius]) / (1 + pull), 0, 1
+  )
+  return mean, min(float(low), mean), max(float(high), mean)
+
+
+def with_interval(name: str, shares: Sequence[float]) -> dict[str, float]:
+  """Returns `share_interval` as columns of a row, with half its width."""
+  mean, low, high = share_interval(shares)
+  ends = {"_low": low, "_high": high, "_ci": (high - low) / 2}
+  return {name: mean} | {name + end: value for end, value in ends.items()}
+
+
 def write_csv(name: str, rows: Sequence[Row]) -> None:
   columns = list(dict.fromkeys(key for row in rows for key in row))
   with (folder() / name).open("w", encoding="utf-8", newline="") as file:

@@ -102,12 +102,10 @@ def nash_conv_axis(ax: axes_lib.Axes, highest: float) -> None:
     )
 
 
-def error_bars(
-  means: npt.ArrayLike, reaches: npt.ArrayLike, highest: float = np.inf
-) -> np.ndarray:
-  """Returns matplotlib's `yerr`, for intervals cut off at 0 and `highest`."""
-  room = np.stack([means, np.subtract(highest, means)]).clip(0)
-  return np.minimum(reaches, room)
+def error_bars(intervals: npt.ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+  """Returns matplotlib's `y` and `yerr`, for rows of a mean and its ends."""
+  means, lows, highs = np.transpose(intervals)
+  return means, np.stack([means - lows, highs - means])
 
 
 def legend(figure: figure_lib.Figure) -> None:

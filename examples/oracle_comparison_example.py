@@ -71,17 +71,36 @@ def one_game(
   return rows
 
 
+def _by_game(trials: Sequence[common.Row], measure: str) -> np.ndarray:
+  """Returns each game's mean. A game, not a trial, is one sample."""
+  games = common.groups(trials, "game").values()
+  return np.array([np.mean([row[measure] for row in game]) for game in games])
+
+
 def summarize(rows: Sequence[common.Row]) -> list[dict[str, Any]]:
-  """Returns means with 95% intervals. A game, not a trial, is one sample."""
+  """Returns means with 95% intervals, and each oracle's gain over BR."""
   summary, keys = [], ("players", "strategies", "oracle")
-  for values, trials in common.groups(rows, *keys).items():
-    games = common.groups(trials, "game").values()
-    entry = dict(zip(keys, values)) | {"games": len(games)}
-    for measure in _MEASURES:
-      means = [float(np.mean([row[measure] for row in game])) for game in games]
-      entry[measure], entry[f"{measure}_ci"] = common.interval(means)
+  points = common.groups(rows, *keys)
+  for (players, strategies, oracle), trials in points.items():
+    scores = _by_game(trials, "pcs_score")
+    entry = dict(zip(keys, (players, strategies, oracle)), games=len(scores))
+    entry["alpha_conv"], entry["alpha_conv_ci"] = common.interval(
+      _by_game(trials, "alpha_conv").tolist()
+    )
+    entry |= common.with_interval("pcs_score", scores.tolist())
+    if baseline := points.get((players, strategies, "br")):
+      # The oracles meet the same games from the same starts.
+      gains = scores - _by_game(baseline, "pcs_score")
+      entry["pcs_gain"], entry["pcs_gain_ci"] = common.interval(gains.tolist())
     summary.append(entry)
   return summary
+
+
+def _interval(point: common.Row, measure: str) -> list[float]:
+  if measure == "pcs_score":
+    return [point[f"pcs_score{end}"] for end in ("", "_low", "_high")]
+  mean, reach = point[measure], point[f"{measure}_ci"]
+  return [mean, max(mean - reach, 0), mean + reach]
 
 
 def plot_means(summary: Sequence[common.Row]) -> figure_lib.Figure:
@@ -92,14 +111,10 @@ def plot_means(summary: Sequence[common.Row]) -> figure_lib.Figure:
   )
   for ax, ((measure, label), (players, rows)) in zip(axes, panels):
     for oracle, points in common.groups(rows, "oracle").items():
-      x, y, reach = (
-        [point[k] for point in points]
-        for k in ("strategies", measure, f"{measure}_ci")
-      )
+      x = [point["strategies"] for point in points]
       ax.errorbar(
         x,
-        y,
-        figures.error_bars(y, reach, 1 if measure == "pcs_score" else np.inf),
+        *figures.error_bars([_interval(point, measure) for point in points]),
         marker="o",
         ms=4,
         capsize=2,
@@ -134,7 +149,7 @@ def plot_distributions(rows: Sequence[common.Row]) -> figure_lib.Figure:
       zip(bands, ("#D55E00", "#999999", "#0072B2"))
     ):
       shares = [
-        common.interval(
+        common.share_interval(
           [
             float(
               np.mean(
@@ -147,12 +162,12 @@ def plot_distributions(rows: Sequence[common.Row]) -> figure_lib.Figure:
         )
         for size in sizes.values()
       ]
-      height, reach = np.transpose(shares)
+      height, reach = figures.error_bars(shares)
       ax.bar(
         np.arange(len(sizes)) + 0.28 * (band - 1),
         height,
         0.28,
-        yerr=figures.error_bars(height, reach, 1),
+        yerr=reach,
         color=colour,
         label=label,
       )

@@ -1,5 +1,7 @@
 """The population procedure on soccer, and cross-play between its variants.
 
+Each run has a checkpoint, so the same command continues where it stopped.
+
 The paper's sizes, which need a cluster:
   --environment=mujoco --team_size=3 --pitch=32,24 --seconds=45
   --control_timestep=0.025 --learners=32 --steps=1000000000 --max_matches=100
@@ -10,6 +12,9 @@ from collections.abc import Callable, Sequence
 from concurrent import futures
 import dataclasses
 import functools
+import hashlib
+import json
+import pathlib
 from typing import Any
 
 from absl import flags
@@ -23,6 +28,20 @@ from open_spiel_alphapsro import plots
 from open_spiel_alphapsro import soccer
 
 NAMES = {"alpharank": "α-Rank", "uniform": "Uniform", "self_play": "Self-play"}
+_SIZES = (
+  "learners",
+  "iterations",
+  "steps",
+  "self_play",
+  "min_matches",
+  "max_matches",
+)
+_SHARES = (
+  "alpharank_mass",
+  "against_others",
+  "scored_against_random",
+  "won_of_decided",
+)
 
 flags.DEFINE_enum(
   "environment",
@@ -41,6 +60,11 @@ flags.DEFINE_integer("max_matches", 100, "Matches for an uncertain pair.", 1)
 flags.DEFINE_integer("finalists", 2, "Agents per method in the cross-play.", 1)
 flags.DEFINE_integer(
   "final_matches", 100, "Matches per pair in the cross-play.", 1
+)
+flags.DEFINE_bool(
+  "animate",
+  False,
+  "Draw each method's best team against a random one, as a GIF.",
 )
 flags.DEFINE_integer("team_size", 2, "MuJoCo: players per team.", 1)
 flags.DEFINE_list("pitch", "8,6", "MuJoCo: half the length and width.")
@@ -74,6 +98,31 @@ def plot_cross_play(
   return figure
 
 
+def run_folder(method: str, seed: int, plan: soccer.Plan) -> pathlib.Path:
+  """Returns where a run lives. Other flags get another; more iterations not."""
+  game = FLAGS.environment, getattr(environment(), "args", ())
+  sizes = dataclasses.astuple(dataclasses.replace(plan, iterations=1))
+  key = hashlib.sha256(json.dumps([game, sizes]).encode()).hexdigest()[:8]
+  path = common.folder() / "runs" / f"{method}-{seed}-{key}"
+  metrics = path / "metrics.jsonl"
+  if metrics.exists() and metrics.read_text().count("\n") > plan.iterations:
+    return path.with_name(f"{path.name}-{plan.iterations}")
+  return path
+
+
+def against_random(scores: np.ndarray, margins: np.ndarray) -> dict[str, float]:
+  """Sums up matches, of which the first goal ends each."""
+  decided = scores[scores != 0.5]
+  margin, reach = common.interval(margins.tolist())
+  return {
+    "scored_against_random": np.mean(scores == 1),
+    "decided_against_random": len(decided) / len(scores),
+    "won_of_decided": decided.mean() if len(decided) else np.nan,
+    "margin_over_random": margin,
+    "margin_ci": reach,
+  }
+
+
 def one_seed(
   seed: int,
   pool: futures.Executor,
@@ -82,17 +131,12 @@ def one_seed(
 ) -> list[dict[str, Any]]:
   """Trains every method and lets their best meet; returns a row for each."""
   factory, methods, agents, names = environment(), [], [], []
-  sizes = (
-    "learners",
-    "iterations",
-    "steps",
-    "self_play",
-    "min_matches",
-    "max_matches",
-  )
-  plan = soccer.Plan(**{name: getattr(FLAGS, name) for name in sizes})
+  plan = soccer.Plan(**{name: getattr(FLAGS, name) for name in _SIZES})
   for method in FLAGS.methods:
-    run = {"seed": seed, "method": method}
+    run, folder = (
+      {"seed": seed, "method": method},
+      run_folder(method, seed, plan),
+    )
     result = soccer.train(
       factory,
       method,
@@ -100,13 +144,24 @@ def one_seed(
       seed,
       pool,
       functools.partial(print, run, flush=True),
+      output_dir=folder,
+      resume=(folder / "run.json").exists(),
     )
     history += [run | entry for entry in result.history]
     for place, agent in enumerate(result.agents[: FLAGS.finalists], 1):
       methods.append(method)
       agents.append(agent)
       names.append(f"{NAMES[method]} {place}")
+    if FLAGS.animate:
+      path = common.folder() / f"match_{method}_{seed}.gif"
+      soccer.animate(factory, result.agents[0], None, path, seed)
   count = FLAGS.final_matches
+  records = [
+    pool.submit(
+      soccer.compare, factory, agent, None, count, count, 0, [seed, 4, i]
+    )
+    for i, agent in enumerate(agents)
+  ]
   final = dataclasses.replace(plan, min_matches=count, max_matches=count)
   table, _ = soccer.win_rates(factory, agents, final, [seed, 3], pool)
   pi = ap.rank([table]).pi
@@ -115,20 +170,10 @@ def one_seed(
     {"seed": seed, "row": names[i], "column": names[j], "win_rate": rate}
     for (i, j), rate in np.ndenumerate(table)
   ]
-  records = [
-    pool.submit(
-      soccer.compare, factory, agent, None, count, count, 0, [seed, 4, i]
-    )
-    for i, agent in enumerate(agents)
-  ]
   rows = []
   for method in FLAGS.methods:
     entered = np.array(methods) == method
-    scores, margins = np.hstack(
-      [records[i].result() for i in np.flatnonzero(entered)]
-    )
-    decided = scores[scores != 0.5]
-    margin, reach = common.interval(margins)
+    played = np.hstack([records[i].result() for i in np.flatnonzero(entered)])
     rows.append(
       {
         "seed": seed,
@@ -137,13 +182,20 @@ def one_seed(
         "against_others": table[entered][:, ~entered].mean()
         if not entered.all()
         else np.nan,
-        "decided_against_random": len(decided) / len(scores),
-        "won_of_decided": decided.mean() if len(decided) else np.nan,
-        "margin_over_random": margin,
-        "margin_ci": reach,
+        **against_random(*played),
       }
     )
   return rows
+
+
+def summarize(rows: Sequence[common.Row]) -> list[dict[str, Any]]:
+  """Returns means with 95% intervals. A seed is one sample."""
+  summary = []
+  for method, runs in common.groups(rows, "method").items():
+    summary.append({"method": method})
+    for key in _SHARES:
+      summary[-1] |= common.with_interval(key, [row[key] for row in runs])
+  return summary
 
 
 def main() -> None:
@@ -159,17 +211,11 @@ def main() -> None:
         "cross_play": cross_play,
       }.items():
         common.write_csv(f"{name}.csv", table)
+      if seed:
+        common.write_csv("summary.csv", summarize(rows))
   common.show(rows)
   if FLAGS.seeds > 1:
-    summary = []
-    for method, runs in common.groups(rows, "method").items():
-      summary.append({"method": method})
-      for key in ("alpharank_mass", "against_others", "won_of_decided"):
-        summary[-1][key], summary[-1][f"{key}_ci"] = common.interval(
-          [row[key] for row in runs]
-        )
-    common.write_csv("summary.csv", summary)
-    common.show(summary)
+    common.show(summarize(rows))
 
 
 if __name__ == "__main__":

@@ -23,6 +23,7 @@ from open_spiel_alphapsro.psro import selection as selection_lib
 from open_spiel_alphapsro.solvers import registry as solver_registry
 from open_spiel_alphapsro.support import checks
 from open_spiel_alphapsro.support import progress as progress_lib
+from open_spiel_alphapsro.support import run_folders
 from open_spiel_alphapsro.training import calls
 from open_spiel_alphapsro.training import folders
 from open_spiel_alphapsro.training import members
@@ -44,7 +45,7 @@ class _Folder:
       from open_spiel_alphapsro.reporting import plots  # Loads matplotlib.
 
       title = "{game}: PSRO({meta_solver}, {oracle})".format(**self.call)
-      plots.save(plots.history(history, title), self.path / folders.PLOT)
+      plots.save(plots.history(history, title), self.path / run_folders.PLOT)
 
 
 def _steps(run: loop.Run, initial: types.Populations | None) -> Iterator[None]:
@@ -73,7 +74,7 @@ def _finish(
   def resume(pool: futures.Executor | None = None) -> loop.PsroResult:
     if run.referee:
       run.referee.pool = referee.as_executor(pool)
-    with calls.owning(folder.path if folder else None):
+    with run_folders.owning(folder.path if folder else None):
       return _finish(run, initial, folder, callback, progress_lib.Bar())
 
   try:
@@ -208,7 +209,7 @@ def run_psro(
     ['C', 'D', 'A', 'B', 'X']
   """
   with progress_lib.bar("PSRO", progress) as bar:
-    path = calls.folder_of(output_dir, resume)
+    path = run_folders.folder_of(output_dir, resume)
     simulator.check_storage(save, load)
     if budget is not None and sims_per_entry is not None:
       raise ValueError("Give a budget or sims_per_entry, not both.")
@@ -262,8 +263,8 @@ def run_psro(
     call["initial"] = _outline(initial)
     free = _LENGTHS if initial is not None else (*_LENGTHS, "initial")
     folder = _Folder(path, call, members.Store(path, save, load))
-    with calls.owning(path):
-      if stored := calls.resumed(path, call, resume, free):
+    with run_folders.owning(path):
+      if stored := run_folders.resumed(path, call, resume, free):
         call["initial"] = stored.get("initial")
         checkpoint = folders.last_checkpoint(path)
         limit = "iterations", iterations
@@ -271,5 +272,5 @@ def run_psro(
       if not run.meta.populations[0]:  # Bad members must leave no run behind.
         run.admit(initial)
         folders.keep_newcomers(path, run, folder.store)
-      folders.write_header(path, {"call": call})
+      run_folders.write_header(path, {"call": call})
       return _finish(run, initial, folder, callback, bar)

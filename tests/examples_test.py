@@ -9,10 +9,13 @@ import re
 import subprocess
 import sys
 
+import hypothesis
+from hypothesis import strategies as st
 import numpy as np
 import pytest
+from scipy import stats
 
-from examples import figures
+from examples import common
 
 ROOT = pathlib.Path(__file__).parents[1]
 PACKAGE = "open_spiel_alphapsro"
@@ -131,9 +134,24 @@ def test_an_internal_name_is_noticed(source):
   assert internal_names(source)
 
 
-def test_the_error_bars_of_shares_stay_between_0_and_1():
-  bars = figures.error_bars([0.1, 0.5, 0.9], [0.2] * 3, highest=1)
-  np.testing.assert_allclose(bars, [[0.1, 0.2, 0.2], [0.2, 0.2, 0.1]])
+@hypothesis.given(st.lists(st.floats(0, 1), min_size=2, max_size=9))
+def test_the_intervals_of_shares_stay_between_0_and_1(shares):
+  mean, low, high = common.share_interval(shares)
+  assert 0 <= low <= mean <= high <= 1
+
+
+@pytest.mark.parametrize("wins", [0, 150, 970, 1000])
+def test_for_coin_tosses_they_are_wilsons(wins):
+  wilson = stats.binomtest(wins, 1000).proportion_ci(method="wilson")
+  _, *ends = common.share_interval(np.arange(1000) < wins)
+  assert ends == pytest.approx(list(wilson), abs=1e-4)
+
+
+@pytest.mark.parametrize(("count", "a", "b"), [(5, 20, 20), (100, 0.5, 0.05)])
+def test_they_cover_the_mean(count, a, b):
+  draws = np.random.default_rng(0).beta(a, b, (1000, count))
+  _, lows, highs = np.transpose(list(map(common.share_interval, draws)))
+  assert 0.93 < np.mean((lows < a / (a + b)) & (a / (a + b) < highs)) < 0.97
 
 
 def test_the_tutorial_shows_what_it_prints(tmp_path):

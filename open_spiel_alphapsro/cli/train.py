@@ -18,6 +18,7 @@ import tqdm
 from open_spiel_alphapsro.agents import descent
 from open_spiel_alphapsro.psro import loop
 from open_spiel_alphapsro.reporting import text
+from open_spiel_alphapsro.support import run_folders
 from open_spiel_alphapsro.training import folders
 from open_spiel_alphapsro.training import settings as settings_lib
 
@@ -85,7 +86,7 @@ def run(values: flags.FlagValues, args: Sequence[str]) -> None:
   folder = pathlib.Path(
     values.output_dir or folders.default_path(values.game_name)
   )
-  fresh = values.resume and not folders.holds_run(folder)
+  fresh = values.resume and not run_folders.holds_run(folder)
   with contextlib.ExitStack() as stack:
     bars: list[Any] = []
 

@@ -1,5 +1,6 @@
 """The paper's population procedure for two-team games. See docs/soccer.md."""
 
+from open_spiel_alphapsro.soccer.animation import animate
 from open_spiel_alphapsro.soccer.matches import compare
 from open_spiel_alphapsro.soccer.mujoco_soccer import MujocoSoccer
 from open_spiel_alphapsro.soccer.population import Plan
@@ -17,6 +18,7 @@ __all__ = [
   "Population",
   "TeamEnvironment",
   "TeamStep",
+  "animate",
   "compare",
   "train",
   "win_rates",

@@ -5,13 +5,15 @@ executor. Their results depend on their arguments alone.
 """
 
 from collections.abc import Callable, Iterator, Sequence
+import contextlib
 import dataclasses
 import itertools
 import math
-import pickle
+import multiprocessing
 import threading
 from typing import NamedTuple
 
+import cloudpickle
 import numpy as np
 
 from open_spiel_alphapsro.agents import learner as learner_lib
@@ -33,7 +35,9 @@ _local = threading.local()
 
 def environments(factory: Factory) -> list[teams.TeamEnvironment]:
   """Returns this thread's copies of an environment, which are slow to build."""
-  key = pickle.dumps(factory)  # Equal factories arrive as different objects.
+  key = cloudpickle.dumps(
+    factory
+  )  # Equal factories arrive as different objects.
   if getattr(_local, "key", None) != key:
     first = factory()
     _local.built = [first, *(factory() for _ in range(first.copies - 1))]
@@ -53,7 +57,14 @@ class _Match:
   winner: int | None = None
 
 
-def _actions(
+def _cores() -> contextlib.AbstractContextManager[None]:
+  """Leaves the other cores to their own worker processes, if this is one."""
+  if multiprocessing.parent_process() is None:
+    return compiled.one_blas_thread()
+  return compiled.one_core()
+
+
+def choose(
   agent: Agent,
   views: Sequence[np.ndarray],
   kind: teams.TeamEnvironment,
@@ -106,7 +117,7 @@ def _play(
       playing.append(_Match(environment, opponent, next(sides), views))
     if not playing:
       return
-    ours = _actions(
+    ours = choose(
       agent, [m.observations[m.side] for m in playing], kind, rng, explore
     )
     joint = np.stack([ours, ours], axis=1)
@@ -116,10 +127,10 @@ def _play(
     for group in groups.values():
       seats = [1 - playing[i].side for i in group]
       seen = [playing[i].observations[seat] for i, seat in zip(group, seats)]
-      theirs = _actions(playing[group[0]].opponent, seen, kind, rng, False)
+      theirs = choose(playing[group[0]].opponent, seen, kind, rng, False)
       if explore and not kind.continuous:
         slips = rng.random(theirs.shape) < _TREMBLE
-        theirs = np.where(slips, _actions(None, seen, kind, rng, False), theirs)
+        theirs = np.where(slips, choose(None, seen, kind, rng, False), theirs)
       joint[group, seats] = theirs
     outcomes = _step_all([match.environment for match in playing], joint)
     for match, actions, outcome in zip(playing, joint, outcomes, strict=True):
@@ -148,6 +159,12 @@ def train(
   rng, played = np.random.default_rng(seed), 0
   learner = learner.copy(rng)
   count = environments(factory)[0].num_actions
+  # Equal opponents act as one batch, even if a checkpoint has made them two.
+  distinct: dict[bytes, Agent] = {}
+  opponents = [
+    agent and distinct.setdefault(agent.networks[0].weights.tobytes(), agent)
+    for agent in opponents
+  ]
   # PPO takes all that it learns from to come from its present policy.
   in_waves = isinstance(learner, ppo.PPO)
 
@@ -155,7 +172,7 @@ def train(
     while played < steps:
       yield opponents[rng.choice(len(opponents), p=weights)]
 
-  with compiled.one_core():
+  with _cores():
     episodes = []
     for tick, ended in enumerate(
       _play(factory, learner, draws(), rng, explore=True, in_waves=in_waves)
@@ -237,7 +254,7 @@ def compare(
   rng = np.random.default_rng(seed)
   scores: list[float] = []
   margins: list[float] = []
-  with compiled.one_core():
+  with _cores():
     while len(scores) < most and not (scores and is_settled(scores, precision)):
       opponents = itertools.repeat(second, min(least, most - len(scores)))
       for ended in _play(factory, first, opponents, rng, explore=False):

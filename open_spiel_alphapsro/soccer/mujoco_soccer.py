@@ -1,12 +1,15 @@
 """DeepMind Control's MuJoCo soccer, behind the two-team interface."""
 
 from collections.abc import Sequence
+from typing import TypeGuard
 
+from matplotlib import axes as axes_lib
 import numpy as np
 
 from open_spiel_alphapsro.soccer import physics
 from open_spiel_alphapsro.soccer import senses
 from open_spiel_alphapsro.soccer import teams
+from open_spiel_alphapsro.soccer import top_view
 from open_spiel_alphapsro.support import checks
 
 
@@ -50,11 +53,11 @@ class MujocoSoccer:
     )
     if len(size) != 2:
       raise ValueError(f"pitch must be a length and a width, not {pitch!r}.")
-    self._interval = checks.number(
+    self.control_timestep = checks.number(
       "control_timestep", control_timestep, physics.TIMESTEP, 1
     )
-    self._substeps = round(self._interval / physics.TIMESTEP)
-    if abs(self._interval / physics.TIMESTEP - self._substeps) > 1e-6:
+    self._substeps = round(self.control_timestep / physics.TIMESTEP)
+    if abs(self.control_timestep / physics.TIMESTEP - self._substeps) > 1e-6:
       raise ValueError(
         f"control_timestep must be a multiple of {physics.TIMESTEP}, not "
         f"{control_timestep}."
@@ -71,6 +74,10 @@ class MujocoSoccer:
   def step(self, actions: np.ndarray) -> teams.TeamStep:
     return _step([self], [actions])[0]
 
+  def draw(self, axes: axes_lib.Axes) -> None:
+    """Draws the match as it stands, from above."""
+    top_view.draw(axes, self._model, self._state)
+
   @staticmethod
   def step_all(
     environments: Sequence["MujocoSoccer"], actions: np.ndarray
@@ -85,13 +92,22 @@ class MujocoSoccer:
       One step for each match.
     """
     pairs = list(zip(environments, actions, strict=True))
-    plain = all(
-      getattr(environment.step, "__func__", None) is MujocoSoccer.step
-      for environment in environments
+    alike = all(map(is_stock, environments)) and (
+      len({(match._model, match.control_timestep) for match in environments})
+      == 1
     )
-    if plain and len({(e._model, e._interval) for e in environments}) == 1:
+    if alike:
       return _step(environments, actions)
     return [environment.step(controls) for environment, controls in pairs]
+
+
+def is_stock(environment: object) -> TypeGuard[MujocoSoccer]:
+  """Whether an environment is ours, with no user's `reset` or `step` on top."""
+  return isinstance(environment, MujocoSoccer) and all(
+    getattr(getattr(environment, name), "__func__", None)
+    is getattr(MujocoSoccer, name)
+    for name in ("reset", "step")
+  )
 
 
 def _step(
@@ -116,7 +132,7 @@ def _step(
   )
   now, scorers = senses.scene(model, paths[:, -1]), senses.scorers(model, paths)
   views = senses.observations(model, now)
-  rewards = senses.rewards(model, now, scorers, kind._interval)
+  rewards = senses.rewards(model, now, scorers, kind.control_timestep)
   steps = []
   for i, (match, scorer) in enumerate(zip(matches, scorers.tolist())):
     match._state = paths[i, -1]

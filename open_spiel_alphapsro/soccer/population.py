@@ -4,10 +4,11 @@ Some learners keep training, against each other and against an archive of frozen
 members. After each round, copies of the best learners join the archive.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent import futures
 import dataclasses
 import itertools
+import os
 from typing import Any, TypeVar
 
 import numpy as np
@@ -17,10 +18,16 @@ from open_spiel_alphapsro.agents import dqn
 from open_spiel_alphapsro.agents import learner as learner_lib
 from open_spiel_alphapsro.agents import ppo
 from open_spiel_alphapsro.ranking import alpharank
+from open_spiel_alphapsro.soccer import checkpoints
+from open_spiel_alphapsro.soccer import footballer
 from open_spiel_alphapsro.soccer import matches
+from open_spiel_alphapsro.soccer import mujoco_soccer
 from open_spiel_alphapsro.solvers import nash
 from open_spiel_alphapsro.support import checks
+from open_spiel_alphapsro.support import run_folders
+from open_spiel_alphapsro.support import workers
 
+_K = TypeVar("_K")
 _T = TypeVar("_T")
 
 METHODS = ("alpharank", "uniform", "self_play")
@@ -95,6 +102,8 @@ def _new_learner(
   factory: matches.Factory, steps: int, seed: Sequence[int]
 ) -> learner_lib.Learner:
   kind, rng = matches.environments(factory)[0], np.random.default_rng(seed)
+  if mujoco_soccer.is_stock(kind):
+    return footballer.new(kind.reset(0)[0, 0], kind.control_timestep, rng)
   sizes = kind.observation_size, kind.num_actions
   if kind.continuous:
     return ppo.PPO(*sizes, ppo.Options(), rng)
@@ -104,13 +113,37 @@ def _new_learner(
   return dqn.DQN(*sizes, dqn.Options(**options), rng)
 
 
-def _gather(
+def _as_completed(
   pool: futures.Executor,
   task: Callable[..., _T],
-  calls: Iterable[Sequence[object]],
-) -> list[_T]:
-  pending = [pool.submit(task, *arguments) for arguments in calls]
-  return [future.result() for future in pending]
+  factory: matches.Factory,
+  calls: Mapping[_K, Sequence[object]],
+) -> Iterator[tuple[_K, _T]]:
+  """Yields each call's key and result. A failure is raised after the others."""
+  portable = workers.portable(factory, pool)
+  pending = {
+    pool.submit(task, portable, *arguments): key
+    for key, arguments in calls.items()
+  }
+  failure = None
+  try:
+    for future in futures.as_completed(pending):
+      if future.cancelled() or future.exception():
+        failure = failure or future
+        # A broken pool is failing the others, and trips over cancelled ones.
+        if failure.cancelled() or not isinstance(
+          failure.exception(), futures.BrokenExecutor
+        ):
+          for other in pending:
+            other.cancel()
+      else:
+        yield pending[future], future.result()
+  except (KeyboardInterrupt, GeneratorExit):
+    for future in pending:
+      future.cancel()
+    raise
+  if failure:
+    failure.result()
 
 
 def win_rates(
@@ -155,17 +188,13 @@ def win_rates(
     (i, j) for i, j in itertools.combinations(range(len(agents)), 2) if j >= old
   ]
   stopping = plan.min_matches, plan.max_matches, plan.precision
-  records = _gather(
-    pool,
-    matches.compare,
-    (
-      (factory, agents[i], agents[j], *stopping, [*seed, i, j])
-      for i, j in pairs
-    ),
-  )
-  for (i, j), record in zip(pairs, records):
+  calls = {
+    (i, j): (agents[i], agents[j], *stopping, [*seed, i, j]) for i, j in pairs
+  }
+  records = dict(_as_completed(pool, matches.compare, factory, calls))
+  for (i, j), record in records.items():
     table[i, j], table[j, i] = record.scores.mean(), 1 - record.scores.mean()
-  return table, [len(record.scores) for record in records]
+  return table, [len(records[pair].scores) for pair in pairs]
 
 
 def ranking(table: np.ndarray, method: str) -> np.ndarray:
@@ -178,6 +207,71 @@ def ranking(table: np.ndarray, method: str) -> np.ndarray:
   return np.lexsort([-table.mean(axis=1), -pi.round(9), -(table @ pi).round(9)])
 
 
+def _training(
+  progress: checkpoints.Progress, method: str, plan: Plan, seed: int
+) -> dict[int, Sequence[object]]:
+  """Returns the tasks of the learners that have yet to train this iteration."""
+  share = 1.0 if method == "self_play" else plan.self_play
+  pi = np.full(len(progress.rates), 1 / len(progress.rates))
+  pi = alpharank.rank([progress.rates]).pi if method == "alpharank" else pi
+  weights = np.r_[
+    (1 - share) * pi, np.full(plan.learners, share / plan.learners)
+  ]
+  everyone = [None, *progress.members, *progress.learners]
+  opponents = [agent for agent, weight in zip(everyone, weights) if weight]
+  iteration = len(progress.history) + 1
+  return {
+    i: (
+      learner,
+      opponents,
+      weights[weights > 0],
+      plan.steps,
+      [seed, 1, iteration, i],
+    )
+    for i, learner in enumerate(progress.learners)
+    if i not in progress.trained
+  }
+
+
+def _promoted(
+  factory: matches.Factory,
+  progress: checkpoints.Progress,
+  method: str,
+  plan: Plan,
+  seed: int,
+  pool: futures.Executor,
+) -> checkpoints.Progress:
+  """Ends an iteration: compares the trained learners, and promotes the best."""
+  iteration, old = len(progress.history) + 1, len(progress.rates)
+  learners = [progress.trained[i] for i in range(plan.learners)]
+  agents = dict(enumerate([*progress.members, *learners], 1))
+  table, played = win_rates(
+    factory,
+    [None, *agents.values()],
+    plan,
+    [seed, 2, iteration],
+    pool,
+    progress.rates,
+  )
+  order = ranking(table, method).tolist()
+  count = max(1, round(plan.promoted * plan.learners))
+  best = [i for i in order if i >= old][:count]
+  kept = [*range(old), *best]
+  entry = {
+    "iteration": iteration,
+    "pool_size": len(kept),
+    "matches_a_pair": float(np.mean(played)),
+    "best_against_random": float(table[best[0], 0]),
+  }
+  return checkpoints.Progress(
+    learners,
+    [agents[i] for i in kept if i],
+    table[np.ix_(kept, kept)],
+    [agents[i] for i in order if i],
+    [*progress.history, entry],
+  )
+
+
 def train(
   factory: matches.Factory,
   method: str,
@@ -185,6 +279,9 @@ def train(
   seed: int,
   pool: futures.Executor,
   report: Callable[[Mapping[str, Any]], object] = lambda _: None,
+  *,
+  output_dir: str | os.PathLike[str] | None = None,
+  resume: bool = False,
 ) -> Population:
   """Trains a population. The result does not depend on the executor.
 
@@ -198,6 +295,11 @@ def train(
     seed: Seeds all randomness.
     pool: Runs the training and the matches.
     report: Called with each new entry of the history.
+    output_dir: A folder for a checkpoint, which is written whenever a learner
+      has trained, and after each iteration.
+    resume: Whether to continue the run in `output_dir`, with the result that it
+      would have had. Only `plan.iterations` may differ. A finished run is
+      returned as it is.
 
   Returns:
     The trained agents, best first, and the history.
@@ -212,52 +314,35 @@ def train(
     [2, 3]
   """
   checks.choice("method", method, METHODS)
+  folder = run_folders.folder_of(output_dir, resume)
   descent.tensorflow()
-  count = plan.learners
-  learners = [
-    _new_learner(factory, plan.steps, [seed, 0, i]) for i in range(count)
-  ]
-  # The archive starts with a team that acts at random.
-  members: list[matches.Agent] = [None]
-  rates, history = np.full((1, 1), 0.5), []
-  share = 1.0 if method == "self_play" else plan.self_play
-  for iteration in range(1, plan.iterations + 1):
-    pi = np.full(len(members), 1 / len(members))
-    pi = alpharank.rank([rates]).pi if method == "alpharank" else pi
-    weights = np.r_[(1 - share) * pi, np.full(count, share / count)]
-    opponents = [agent for agent, w in zip([*members, *learners], weights) if w]
-    learners = _gather(
-      pool,
-      matches.train,
-      (
-        (
-          factory,
-          learner,
-          opponents,
-          weights[weights > 0],
-          plan.steps,
-          [seed, 1, iteration, i],
-        )
-        for i, learner in enumerate(learners)
-      ),
-    )
-    agents, old = [*members, *learners], len(members)
-    table, played = win_rates(
-      factory, agents, plan, [seed, 2, iteration], pool, rates
-    )
-    order = ranking(table, method).tolist()
-    best = [i for i in order if i >= old][
-      : max(1, round(plan.promoted * count))
+  progress = checkpoints.Progress(
+    [
+      _new_learner(factory, plan.steps, [seed, 0, i])
+      for i in range(plan.learners)
     ]
-    kept = [*range(old), *best]
-    members, rates = [agents[i] for i in kept], table[np.ix_(kept, kept)]
-    history.append(
-      {
-        "iteration": iteration,
-        "pool_size": len(members),
-        "matches_a_pair": float(np.mean(played)),
-        "best_against_random": float(table[best[0], 0]),
-      }
-    )
-    report(history[-1])
-  return Population([agents[i] for i in order if i], history)
+  )
+  call: dict[str, Any] = {}
+
+  def keep() -> None:
+    if folder:
+      checkpoints.write(folder, call, progress)
+
+  with run_folders.owning(folder):
+    if folder:
+      call, progress = checkpoints.opened(
+        folder,
+        resume,
+        factory,
+        {"method": method, "seed": seed, **dataclasses.asdict(plan)},
+        progress,
+      )
+    while len(progress.history) < plan.iterations:
+      tasks = _training(progress, method, plan, seed)
+      for i, learner in _as_completed(pool, matches.train, factory, tasks):
+        progress.trained[i] = learner
+        keep()
+      progress = _promoted(factory, progress, method, plan, seed, pool)
+      keep()
+      report(progress.history[-1])
+  return Population([*progress.ranked], progress.history)

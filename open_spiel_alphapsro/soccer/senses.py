@@ -11,8 +11,8 @@ import numpy as np
 
 from open_spiel_alphapsro.soccer import physics
 
-_SCALE = 0.2  # Brings lengths and speeds to about one.
-_GOAL = 10.0
+SCALE = 0.2  # Brings lengths and speeds to about one.
+GOAL = 10.0
 
 
 class Scene(NamedTuple):
@@ -91,7 +91,7 @@ def observations(model: physics.Model, now: Scene) -> np.ndarray:
   to_ball, goals = now.ball - now.heads, _own_goals(model)
   seen = np.zeros((count, players, 6 + players, 3))
   # The bearing has length two, so that it stands out among the inputs.
-  seen[:, :, 0] = 2 / _SCALE * to_ball / (_length(to_ball) + 1e-6)
+  seen[:, :, 0] = 2 / SCALE * to_ball / (_length(to_ball) + 1e-6)
   seen[:, :, 1] = now.velocities
   seen[:, :, 2, 2] = now.turning
   seen[:, :, 3] = to_ball
@@ -104,14 +104,14 @@ def observations(model: physics.Model, now: Scene) -> np.ndarray:
   turn = np.exp(-1j * now.headings)[..., np.newaxis]
   level = (seen[..., 0] + 1j * seen[..., 1]) * turn
   seen[..., 0], seen[..., 1] = level.real, level.imag
-  return (_SCALE * seen).astype(np.float32).reshape(count, 2, players // 2, -1)
+  return (SCALE * seen).astype(np.float32).reshape(count, 2, players // 2, -1)
 
 
 def scorers(model: physics.Model, paths: np.ndarray) -> np.ndarray:
   """Returns the team that scores along each of [B, T, S] paths, or -1."""
   ball = _ball(model, paths)[:, :, np.newaxis]
   inside = (model.goals[:, 0] < ball) & (ball < model.goals[:, 1])
-  in_first, in_second = inside.all(axis=3).any(axis=1).T
+  in_first, in_second = np.transpose(np.any(inside.all(axis=3), axis=1))
   return np.where(in_first, 1, np.where(in_second, 0, -1))
 
 
@@ -131,4 +131,4 @@ def rewards(
   attack = now.ball_velocity * to_goal / np.maximum(_length(to_goal), 1e-300)
   shaping = interval * (chase.sum(axis=2) + attack.sum(axis=2))
   goals = np.array([[1, -1], [-1, 1], [0, 0]])[scorer, :, np.newaxis]
-  return _GOAL * goals + shaping.reshape(len(scorer), 2, -1)
+  return GOAL * goals + shaping.reshape(len(scorer), 2, -1)

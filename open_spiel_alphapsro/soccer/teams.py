@@ -3,6 +3,7 @@
 import random
 from typing import NamedTuple, Protocol
 
+from matplotlib import axes as axes_lib
 import numpy as np
 import pyspiel
 
@@ -31,6 +32,9 @@ class TeamStep(NamedTuple):
 
 class TeamEnvironment(Protocol):
   """A match between two teams, in which all act at once.
+
+  Two more methods are optional: `draw(axes)` for `animate`, and a static
+  `step_all(environments, actions)` that steps a process's copies together.
 
   Attributes:
     observation_size: D.
@@ -93,6 +97,22 @@ class OpenSpielTeams:
     self._dice.seed(seed)
     self._state = self._game.new_initial_state()
     return self._observe()
+
+  def draw(self, axes: axes_lib.Axes) -> None:
+    """Shows OpenSpiel's text for the state, which for soccer is the grid."""
+    lines = str(self._state).rstrip().split("\n")
+    size = min(36, 200 / len(lines), 500 / max(1, *map(len, lines)))
+    axes.text(
+      0.5,
+      0.5,
+      "\n".join(lines),
+      family="monospace",
+      fontsize=size,
+      ha="center",
+      va="center",
+      ma="left",
+      parse_math=False,
+    )
 
   def step(self, actions: np.ndarray) -> TeamStep:
     self._state.apply_actions(actions.ravel().tolist())

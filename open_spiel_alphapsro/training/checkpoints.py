@@ -1,13 +1,8 @@
-"""The checkpoint of a training run: one .npz file, without pickle.
-
-docs/runs.md describes the format. A change to it needs a new `FORMAT`, and a
-reader for each earlier one.
-"""
+"""The checkpoint of a training run: one .npz file, without pickle."""
 
 from collections.abc import Mapping
 import dataclasses
 import hashlib
-import json
 import pathlib
 from typing import Any
 
@@ -18,25 +13,13 @@ from open_spiel_alphapsro.games import meta_game
 from open_spiel_alphapsro.games import sketches
 from open_spiel_alphapsro.psro import loop
 from open_spiel_alphapsro.solvers import base as solvers
-from open_spiel_alphapsro.support import arrays as arrays_lib
-from open_spiel_alphapsro.support import files
-from open_spiel_alphapsro.support import formats
+from open_spiel_alphapsro.support import run_folders
 from open_spiel_alphapsro.training import members as members_lib
 from open_spiel_alphapsro.training import settings as settings_lib
-
-FORMAT = 2
 
 
 def _fingerprint(arena: arenas.Arena[Any]) -> str:
   return hashlib.sha256(arena.fingerprint).hexdigest()
-
-
-def _write(
-  path: pathlib.Path, header: Mapping[str, Any], arrays: Mapping[str, Any]
-) -> None:
-  text = json.dumps({"format": FORMAT, **header})
-  with files.replacing(path) as file:
-    np.savez(file, **arrays, header=np.frombuffer(text.encode(), np.uint8))
 
 
 def _packed(
@@ -62,16 +45,6 @@ def _unpacked(
     ]
     for k, each in enumerate(listed)
   ]
-
-
-def _open(path: pathlib.Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-  try:
-    stored = arrays_lib.read_npz(path)
-    header = json.loads(stored["header"].tobytes())
-  except (KeyError, RecursionError, ValueError) as error:
-    raise _damaged(path, error) from None
-  formats.check(path, header, FORMAT)
-  return header, stored
 
 
 def _described(strategy: solvers.Solution) -> dict[str, Any]:
@@ -117,7 +90,7 @@ def write(
     "converged": run.converged,
     "finished": run.finished,
   }
-  _write(path, header, arrays)
+  run_folders.write_archive(path, header, arrays)
 
 
 def write_newcomers(
@@ -125,25 +98,29 @@ def write_newcomers(
 ) -> None:
   """Stores the members that have no payoffs yet."""
   members, arrays = _packed(store.encode(run.meta, run.meta.payoffs.shape[1:]))
-  _write(path, {"iteration": len(run.history), "members": members}, arrays)
+  run_folders.write_archive(
+    path, {"iteration": len(run.history), "members": members}, arrays
+  )
 
 
 def has_newcomers(path: pathlib.Path, run: loop.Run) -> bool:
   """Whether there are stored newcomers for the run's next iteration."""
-  return path.exists() and _open(path)[0].get("iteration") == len(run.history)
+  return path.exists() and run_folders.read_archive(path)[0].get(
+    "iteration"
+  ) == len(run.history)
 
 
 def restore_newcomers(
   path: pathlib.Path, run: loop.Run, store: members_lib.Store
 ) -> None:
   """Adds the stored newcomers to the populations."""
-  header, arrays = _open(path)
+  header, arrays = run_folders.read_archive(path)
   try:
     store.restore(run.meta, _unpacked(header["members"], arrays))
   except members_lib.LoadError:
     raise
   except (AttributeError, KeyError, TypeError, ValueError) as error:
-    raise _damaged(path, error) from None
+    raise run_folders.damaged(path, error) from None
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -185,7 +162,7 @@ class Checkpoint:
     except members_lib.LoadError:
       raise
     except (AttributeError, KeyError, TypeError, ValueError) as error:
-      raise _damaged(self.path, error) from None
+      raise run_folders.damaged(self.path, error) from None
     meta.payoffs = self.payoffs
 
   def is_current(self, meta: meta_game.MetaGame) -> bool:
@@ -207,16 +184,15 @@ class Checkpoint:
     return np.allclose(stored, fresh, 0, 1e-6 * np.abs(stored).max() + 1e-12)
 
 
-def _damaged(path: pathlib.Path, error: Exception) -> ValueError:
-  cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
-  return ValueError(
-    f"{path} is damaged: {cause.rstrip('.')}. Nothing was changed."
-  )
-
-
 def read(path: pathlib.Path) -> Checkpoint:
   """Reads a checkpoint, or says why it cannot."""
-  header, stored = _open(path)
+  header, stored = run_folders.read_archive(path)
+  call = header.get("call")
+  if isinstance(call, dict) and call.get("kind") == run_folders.SOCCER:
+    raise ValueError(
+      f"{path.parent} holds a soccer run. Open it with soccer.train and "
+      "resume=True."
+    )
   try:
     payoffs = stored["meta_game"].astype(np.float64)
     if evaluated := header.get("evaluation"):
@@ -246,4 +222,4 @@ def read(path: pathlib.Path) -> Checkpoint:
       stored.get("results"),
     )
   except (IndexError, KeyError, TypeError, ValueError) as error:
-    raise _damaged(path, error) from None
+    raise run_folders.damaged(path, error) from None

@@ -3,11 +3,8 @@
 from collections.abc import Callable, Iterator, Mapping
 import contextlib
 import dataclasses
-import importlib.metadata
-import json
 import os
 import pathlib
-import platform
 import re
 import time
 from typing import Any
@@ -15,15 +12,11 @@ from typing import Any
 from open_spiel_alphapsro.psro import loop
 from open_spiel_alphapsro.psro import lower_bound
 from open_spiel_alphapsro.support import files
-from open_spiel_alphapsro.support import formats
+from open_spiel_alphapsro.support import run_folders
 from open_spiel_alphapsro.training import checkpoints
 from open_spiel_alphapsro.training import members
 from open_spiel_alphapsro.training import settings as settings_lib
 
-RUN = "run.json"
-CHECKPOINT = "checkpoint.npz"
-METRICS = "metrics.jsonl"
-PLOT = "nash_conv.png"
 # These two hold the iteration under way, in a run that plays episodes.
 NEWCOMERS = "newcomers.npz"
 EPISODES = "episodes.jsonl"
@@ -33,15 +26,6 @@ Plot = Callable[[loop.History, str, pathlib.Path], None]
 
 # These say when to stop or report. They change no number, so a resumed run may.
 _LENGTHS = ("gpsro_iterations", "max_pool_length", "evaluate_every")
-_PACKAGES = (
-  "open_spiel_alphapsro",
-  "open_spiel",
-  "numpy",
-  "scipy",
-  "numba",
-  "tensorflow",
-  "tensorflow_cpu",
-)
 
 
 def default_path(name: str) -> str:
@@ -50,36 +34,8 @@ def default_path(name: str) -> str:
   return f"results/{word}-{time.strftime('%Y%m%d-%H%M%S')}-{os.getpid()}"
 
 
-def holds_run(folder: pathlib.Path) -> bool:
-  return any(
-    (folder / name).exists() for name in (RUN, CHECKPOINT, METRICS, PLOT)
-  )
-
-
-def _versions() -> dict[str, str]:
-  versions = {"python": platform.python_version()}
-  for name in _PACKAGES:
-    with contextlib.suppress(importlib.metadata.PackageNotFoundError):
-      versions[name] = importlib.metadata.version(name)
-  return versions
-
-
-def read_header(path: pathlib.Path) -> dict[str, Any]:
-  try:
-    header = json.loads(path.read_bytes())
-  except (RecursionError, ValueError) as error:
-    raise ValueError(f"{path} is damaged: {error}.") from None
-  formats.check(path, header, checkpoints.FORMAT)
-  return header
-
-
-def write_header(folder: pathlib.Path, origin: Mapping[str, Any]) -> None:
-  header = {"format": checkpoints.FORMAT, **origin, "versions": _versions()}
-  files.write_text(folder / RUN, json.dumps(header, indent=2) + "\n")
-
-
 def _read_settings(path: pathlib.Path) -> settings_lib.Settings:
-  header = read_header(path)
+  header = run_folders.read_header(path)
   if "call" in header:
     raise ValueError(
       f"The run in {path.parent} was started from Python. Resume it there."
@@ -106,7 +62,7 @@ def _resumed(
   folder: pathlib.Path, given: Mapping[str, Any]
 ) -> tuple[settings_lib.Settings, loop.Run]:
   """Rebuilds the run in a folder, and writes nothing."""
-  settings = _read_settings(folder / RUN)
+  settings = _read_settings(folder / run_folders.RUN)
   _check_same(folder, settings, given)
   settings = dataclasses.replace(settings, **given)
   checkpoint = last_checkpoint(folder)
@@ -120,11 +76,9 @@ def _resumed(
 
 def last_checkpoint(folder: pathlib.Path) -> checkpoints.Checkpoint | None:
   """Returns None for a run that was stopped within iteration 0."""
-  if (folder / CHECKPOINT).exists():
-    return checkpoints.read(folder / CHECKPOINT)
-  if (folder / METRICS).exists():
-    raise ValueError(f"{folder / CHECKPOINT} is missing. Nothing was changed.")
-  return None
+  if not run_folders.has_checkpoint(folder):
+    return None
+  return checkpoints.read(folder / run_folders.CHECKPOINT)
 
 
 def restore(
@@ -194,9 +148,8 @@ def advance(
   elif not run.meta.is_complete:
     run.step()
   while True:
-    checkpoints.write(folder / CHECKPOINT, origin, run, store)
-    lines = (json.dumps(entry) + "\n" for entry in run.history)
-    files.write_text(folder / METRICS, "".join(lines))
+    checkpoints.write(folder / run_folders.CHECKPOINT, origin, run, store)
+    run_folders.write_metrics(folder, run.history)
     if not checkpoints.has_newcomers(folder / NEWCOMERS, run):
       for name in EPISODES, NEWCOMERS:
         (folder / name).unlink(missing_ok=True)
@@ -227,7 +180,7 @@ def train(
     report: Called before the first iteration and after each.
     plot: Draws a history under a title into a file.
   """
-  started = resume and holds_run(folder)
+  started = resume and run_folders.holds_run(folder)
   if not started:
     _check_vacant(folder)
     settings = settings_lib.Settings(**given)
@@ -241,19 +194,23 @@ def train(
     else:
       _check_vacant(folder)
     origin = {"flags": settings.to_json()}
-    if not started or settings != _read_settings(folder / RUN):
-      write_header(folder, origin)
+    if not started or settings != _read_settings(folder / run_folders.RUN):
+      run_folders.write_header(folder, origin)
     report(run)
     for _ in advance(folder, origin, run, members.Store(folder)):
       report(run)
     if has_quality(run.history):
       method = f"{settings.meta_strategy_method}, {settings.oracle_type}"
-      plot(run.history, f"{settings.game_name}: PSRO({method})", folder / PLOT)
+      plot(
+        run.history,
+        f"{settings.game_name}: PSRO({method})",
+        folder / run_folders.PLOT,
+      )
   return run
 
 
 def _check_vacant(folder: pathlib.Path) -> None:
-  if holds_run(folder):
+  if run_folders.holds_run(folder):
     raise ValueError(
       f"{folder} already holds a run. Continue it with --resume, or choose "
       "another --output_dir."
@@ -261,6 +218,8 @@ def _check_vacant(folder: pathlib.Path) -> None:
 
 
 def read_checkpoint(folder: pathlib.Path) -> checkpoints.Checkpoint:
-  if not (folder / CHECKPOINT).is_file():
-    raise ValueError(f"{folder} holds no training run: it has no {CHECKPOINT}.")
-  return checkpoints.read(folder / CHECKPOINT)
+  if not (folder / run_folders.CHECKPOINT).is_file():
+    raise ValueError(
+      f"{folder} holds no training run: it has no {run_folders.CHECKPOINT}."
+    )
+  return checkpoints.read(folder / run_folders.CHECKPOINT)

@@ -29,6 +29,7 @@ from open_spiel_alphapsro.ranking import alpharank
 from open_spiel_alphapsro.ranking.graph import models
 from open_spiel_alphapsro.support import checks
 from open_spiel_alphapsro.support import progress as progress_lib
+from open_spiel_alphapsro.support import run_folders
 from open_spiel_alphapsro.training import calls
 from open_spiel_alphapsro.training import folders
 
@@ -135,7 +136,7 @@ def tournament(
     profiles = profiles[profiles[:, 0] < profiles[:, 1]]
   labels = meta.arena.seats(list(map(_names, populations)))
   labels = labels[: len(empty.strategy_counts)]
-  folder = calls.folder_of(output_dir, resume)
+  folder = run_folders.folder_of(output_dir, resume)
   call = {"function": "tournament", "seed": seed, "populations": labels}
   journal = journal_lib.Journal(game.num_players)
 
@@ -154,11 +155,11 @@ def tournament(
     tally = empty
     with contextlib.ExitStack() as stack:
       stack.enter_context(calls.advising(folder))
-      stack.enter_context(calls.owning(folder))
+      stack.enter_context(run_folders.owning(folder))
       referee = referee_lib.Referee(game, seed, journal, pool)
       if folder:
-        if not calls.resumed(folder, call, resume, ()):
-          folders.write_header(folder, {"call": call})
+        if not run_folders.resumed(folder, call, resume, ()):
+          run_folders.write_header(folder, {"call": call})
           (folder / folders.EPISODES).unlink(missing_ok=True)
         stack.enter_context(journal.stored_in(folder / folders.EPISODES, 0))
       referee.bar = stack.enter_context(

@@ -16,9 +16,9 @@ import tqdm
 
 from open_spiel_alphapsro.support import compiled
 from open_spiel_alphapsro.support import files
+from open_spiel_alphapsro.support import fingerprints
 from open_spiel_alphapsro.support import workers
 from open_spiel_alphapsro.training import executors
-from open_spiel_alphapsro.training import fingerprints
 from open_spiel_alphapsro.training import trial_log
 
 _Arguments = Mapping[str, object]

@@ -8,6 +8,7 @@ import open_spiel_alphapsro as ap
 from open_spiel_alphapsro import soccer
 from open_spiel_alphapsro.soccer import matches
 from open_spiel_alphapsro.soccer import population
+from tests.soccer import games
 
 
 @pytest.fixture
@@ -16,28 +17,14 @@ def pool():
     yield pool
 
 
-class Target:
-  """Two players a team; the team that steers nearer to what it sees wins."""
-
-  observation_size, num_actions, continuous, copies = 1, 1, True, 32
-
-  def reset(self, seed):
-    self.goals = np.random.default_rng(seed).uniform(-0.8, 0.8, (2, 2, 1))
-    return self.goals.astype(np.float32)
-
-  def step(self, actions):
-    rewards = -np.abs(actions - self.goals)[..., 0]
-    return soccer.TeamStep(
-      self.goals, rewards, int(rewards.sum(axis=1).argmax())
-    )
-
-
 @pytest.mark.parametrize("method", population.METHODS)
 def test_a_continuous_team_learns_in_a_users_environment(method, pool):
   plan = soccer.Plan(learners=2, iterations=2, steps=1500)
-  result = soccer.train(Target, method, plan, 0, pool)
+  result = soccer.train(games.Target, method, plan, 0, pool)
   assert [entry["pool_size"] for entry in result.history] == [2, 3]
-  record = soccer.compare(Target, result.agents[0], None, 200, 200, 0, [0])
+  record = soccer.compare(
+    games.Target, result.agents[0], None, 200, 200, 0, [0]
+  )
   assert record.scores.mean() > 0.9 and record.margins.mean() > 0.4
 
 
@@ -57,7 +44,7 @@ def test_the_executor_changes_nothing_and_a_tenth_is_promoted(pool):
   )
   with ap.executor(2) as processes:
     results = [
-      soccer.train(Target, "uniform", plan, 0, executor)
+      soccer.train(games.Target, "uniform", plan, 0, executor)
       for executor in (pool, processes)
     ]
   assert results[0].history == results[1].history
@@ -73,7 +60,7 @@ def test_uncertain_pairs_play_more():
   assert not matches.is_settled([1, 0] * 10, 0.1)
   assert matches.is_settled([1, 0] * 50, 0.1)
   counts = [
-    len(soccer.compare(Target, None, None, 10, 100, 0.1, [s]).scores)
+    len(soccer.compare(games.Target, None, None, 10, 100, 0.1, [s]).scores)
     for s in range(10)
   ]
   assert np.median(counts) >= 90

@@ -60,8 +60,8 @@ def is_named(function: Callable[..., object]) -> bool:
 def _opaque_name(value: object) -> str:
   if id(value) not in _opaque:
     warnings.warn(
-      f"The trial function holds a {type(value).__name__} that cannot be "
-      "compared between processes, so only this process can resume the study. "
+      f"The function holds a {type(value).__name__} that cannot be "
+      "compared between processes, so only this process can resume its work. "
       "Make that object inside the function.",
       stacklevel=2,
     )

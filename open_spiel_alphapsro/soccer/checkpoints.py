@@ -1,0 +1,174 @@
+"""Keeps a soccer run in a folder. docs/runs.md describes the format."""
+
+from collections.abc import Mapping, Sequence
+import dataclasses
+import functools
+import inspect
+import pathlib
+from typing import Any
+
+import numpy as np
+
+from open_spiel_alphapsro.agents import learner as learner_lib
+from open_spiel_alphapsro.agents import networks
+from open_spiel_alphapsro.soccer import matches
+from open_spiel_alphapsro.support import fingerprints
+from open_spiel_alphapsro.support import run_folders
+
+_GROUPS = "learners", "members", "ranked"
+
+
+@dataclasses.dataclass
+class Progress:
+  """All that a run carries from one task to the next.
+
+  Attributes:
+    learners: As the last iteration left them.
+    members: The frozen agents. The first acts at random, and is not listed.
+    rates: The win rates among the members, the first included.
+    ranked: The last learners and the earlier members, best first.
+    history: One dict per finished iteration.
+    trained: By index, the learners that have trained in the next iteration.
+  """
+
+  learners: list[learner_lib.Learner]
+  members: list[learner_lib.Learner] = dataclasses.field(default_factory=list)
+  rates: np.ndarray = dataclasses.field(
+    default_factory=lambda: np.full((1, 1), 0.5)
+  )
+  ranked: list[learner_lib.Learner] = dataclasses.field(default_factory=list)
+  history: list[dict[str, Any]] = dataclasses.field(default_factory=list)
+  trained: dict[int, learner_lib.Learner] = dataclasses.field(
+    default_factory=dict
+  )
+
+
+def _plain(value: object) -> object:
+  """Returns an argument as JSON, or else its fingerprint."""
+  if isinstance(value, np.ndarray | np.generic):
+    value = value.tolist()
+  if isinstance(value, list | tuple):
+    return list(map(_plain, value))
+  if isinstance(value, bool | int | float | str | None) and value == value:
+    return value
+  return fingerprints.of(functools.partial(id, value))
+
+
+def _describe(factory: matches.Factory) -> dict[str, object]:
+  """Returns what tells an environment from another, in any process."""
+  call = functools.partial(factory)  # This flattens a partial.
+  maker = call.func
+  if not (isinstance(maker, type) or fingerprints.is_named(maker)):
+    return {"environment": fingerprints.of(factory)}
+  # However the arguments are spelt, and whether or not defaults are given.
+  bound = inspect.signature(maker).bind(*call.args, **call.keywords)
+  bound.apply_defaults()
+  return {"environment": maker.__qualname__} | {
+    f"environment.{name}": _plain(value)
+    for name, value in bound.arguments.items()
+  }
+
+
+def _stacked(agents: Sequence[learner_lib.Learner]) -> np.ndarray:
+  return np.array(
+    [np.concatenate([n.weights for n in agent.networks]) for agent in agents],
+    np.float32,
+  )
+
+
+def _agents(
+  rows: np.ndarray, like: learner_lib.Learner
+) -> list[learner_lib.Learner]:
+  """Returns agents of one kind, with one row of weights each."""
+  cuts = np.cumsum([len(network.weights) for network in like.networks])[:-1]
+  agents = []
+  for row in rows.astype(np.float32):
+    if not np.isfinite(row).all():
+      raise ValueError("a weight is not a number")
+    agent = like.copy(like.rng)
+    agent.networks = [
+      networks.Network(network.sizes, weights)
+      for network, weights in zip(like.networks, np.split(row, cuts))
+    ]
+    agent.restart()
+    agents.append(agent)
+  return agents
+
+
+def write(
+  folder: pathlib.Path, call: Mapping[str, Any], progress: Progress
+) -> None:
+  arrays = {name: _stacked(getattr(progress, name)) for name in _GROUPS}
+  arrays["trained"] = _stacked(list(progress.trained.values()))
+  run_folders.write_archive(
+    folder / run_folders.CHECKPOINT,
+    {"call": call, "history": progress.history, "trained": [*progress.trained]},
+    arrays | {"rates": progress.rates},
+  )
+  run_folders.write_metrics(folder, progress.history)
+
+
+def _read(
+  folder: pathlib.Path, call: Mapping[str, Any], start: Progress
+) -> Progress:
+  """Returns the progress in a folder, given that of a new run."""
+  if not run_folders.has_checkpoint(folder):
+    return start
+  path, like = folder / run_folders.CHECKPOINT, start.learners[0]
+  header, stored = run_folders.read_archive(path)
+  try:
+    run_folders.check_same(folder, header["call"], call, ["iterations"])
+  except (AttributeError, KeyError) as error:
+    raise run_folders.damaged(path, error) from None
+  try:
+    learners, members, ranked = (_agents(stored[k], like) for k in _GROUPS)
+    progress = Progress(
+      learners,
+      members,
+      stored["rates"].astype(np.float64),
+      ranked,
+      header["history"],
+      dict(
+        zip(header["trained"], _agents(stored["trained"], like), strict=True)
+      ),
+    )
+    done = [entry["iteration"] for entry in progress.history]
+    if (
+      len(learners) != len(start.learners)
+      or not progress.trained.keys() <= set(range(len(learners)))
+      or progress.rates.shape != (len(members) + 1,) * 2
+      or done != list(range(1, len(done) + 1))
+      or bool(done) != bool(ranked)
+    ):
+      raise ValueError("its parts do not fit together")
+  except (IndexError, KeyError, TypeError, ValueError) as error:
+    raise run_folders.damaged(path, error) from None
+  return progress
+
+
+def opened(
+  folder: pathlib.Path,
+  resume: bool,
+  factory: matches.Factory,
+  settings: Mapping[str, object],
+  start: Progress,
+) -> tuple[dict[str, Any], Progress]:
+  """Starts or resumes a run in an owned folder; returns its call, and where."""
+  call: dict[str, Any] = {
+    "kind": run_folders.SOCCER,
+    **_describe(factory),
+    **{name: _plain(value) for name, value in settings.items()},
+    "learner": type(start.learners[0]).__name__,
+    "layers": [network.sizes for network in start.learners[0].networks],
+  }
+  resumed = run_folders.resumed(folder, call, resume, ["iterations"])
+  progress = _read(folder, call, start) if resumed else start
+  if len(progress.history) > call["iterations"]:
+    raise ValueError(
+      f"The run in {folder} is at iteration {len(progress.history)}, past "
+      f"iterations={call['iterations']}."
+    )
+  run_folders.write_header(folder, {"call": call})
+  # A run may have been stopped between its checkpoint and its metrics.
+  write(folder, call, progress)
+  return call, progress
