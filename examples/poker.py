@@ -17,12 +17,11 @@ NAMES = {
   "rm": "Regret matching",
   "single_mutation_prd": "s-PRD",
   "paper_rectified_nash": "Rectified Nash, paper's rule",
-  "paper_rectified_prd": "Rectified PRD, paper's rule",
 }
 
 
 def style(solver: str) -> dict[str, str]:
-  """Returns a solver's line; the paper's rules are dashed twins."""
+  """Returns a solver's line; the paper's rule is its twin's, dashed."""
   twin = solver.removeprefix("paper_")
   return {
     "label": NAMES[solver],

@@ -16,8 +16,7 @@ _SIMS = flags.DEFINE_integer(
 _SEEDS = flags.DEFINE_integer("seeds", 10, "Runs per meta-solver.", 1)
 _SOLVERS = flags.DEFINE_list(
   "solvers",
-  "alpharank,nash,prd,uniform,rectified_nash,rectified_prd,"
-  "paper_rectified_nash,paper_rectified_prd",
+  "alpharank,nash,prd,uniform,rectified_nash,rectified_prd,paper_rectified_nash",
   "Meta-solvers.",
 )
 flags.adopt_module_key_flags(common)

@@ -145,15 +145,14 @@ SOLVERS: dict[str, Entry] = {
   "mwce": _correlated("mwce", "ce", coarse=False, objective="welfare"),
 }
 SOLVERS |= {
-  f"{prefix}rectified_{name}": dataclasses.replace(
-    SOLVERS[name],
-    rectified=True,
-    keeps_to_beaten=bool(prefix),
-    registered_as=None,
+  f"rectified_{name}": dataclasses.replace(
+    SOLVERS[name], rectified=True, registered_as=None
   )
-  for prefix in ("", "paper_")
   for name in ("nash", "prd")
 }
+SOLVERS["paper_rectified_nash"] = dataclasses.replace(
+  SOLVERS["rectified_nash"], keeps_to_beaten=True
+)
 
 
 def _parts(function: object) -> tuple[object, Mapping[str, object]]:

@@ -107,11 +107,9 @@ def test_training_every_member_gives_the_papers_larger_tables():
   assert kinds(solver, 1) == [0, 1, 2, 2, 2, 2, 2, 2]
 
 
-@pytest.mark.parametrize("name", ["nash", "prd"])
+@pytest.mark.parametrize("name", ["paper_rectified_nash", "rectified_prd"])
 def test_the_papers_rule_stays_at_five_policies(name):
-  history = ap.run_psro(
-    KUHN, f"paper_rectified_{name}", "br", max_pool_length=40
-  ).history
+  history = ap.run_psro(KUHN, name, "br", max_pool_length=40).history
   assert {entry["unique_policies"] for entry in history[2:]} == {5}
   assert history[-1]["nash_conv"] > 0.4
 
