@@ -16,6 +16,7 @@ import hashlib
 import json
 import pathlib
 from typing import Any
+import warnings
 
 from absl import flags
 from matplotlib import figure as figure_lib
@@ -33,6 +34,7 @@ _SIZES = (
   "iterations",
   "steps",
   "self_play",
+  "against_random",
   "min_matches",
   "max_matches",
 )
@@ -55,6 +57,9 @@ flags.DEFINE_integer("learners", 2, "Agents that keep training.", 1)
 flags.DEFINE_integer("iterations", 3, "Rounds of training and promotion.", 1)
 flags.DEFINE_integer("steps", 20_000, "Steps per learner and round.", 1)
 flags.DEFINE_float("self_play", 0.5, "The share of matches among learners.")
+flags.DEFINE_float(
+  "against_random", 0, "The share set aside for a random team."
+)
 flags.DEFINE_integer("min_matches", 20, "Matches per pair, at least.", 1)
 flags.DEFINE_integer("max_matches", 100, "Matches for an uncertain pair.", 1)
 flags.DEFINE_integer("finalists", 2, "Agents per method in the cross-play.", 1)
@@ -199,6 +204,9 @@ def summarize(rows: Sequence[common.Row]) -> list[dict[str, Any]]:
 
 
 def main() -> None:
+  for name in ("team_size", "pitch", "seconds", "control_timestep"):
+    if FLAGS[name].present and FLAGS.environment != "mujoco":
+      warnings.warn(f"--{name} needs --environment=mujoco.", stacklevel=1)
   rows: list[common.Row] = []
   history: list[common.Row] = []
   cross_play: list[common.Row] = []

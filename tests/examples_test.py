@@ -12,6 +12,7 @@ import sys
 import hypothesis
 from hypothesis import strategies as st
 import numpy as np
+from PIL import Image
 import pytest
 from scipy import stats
 
@@ -76,6 +77,18 @@ def test_experiments_write_tables_and_plots(name, tmp_path):
   assert tables and all(
     len(rows) > 1 and len(set(map(len, rows))) == 1 for rows in tables
   )
+
+
+def test_the_soccer_example_draws_a_match(tmp_path):
+  pytest.importorskip("dm_control")
+  run(
+    "soccer",
+    "--environment=mujoco --seconds=0.5 --methods=uniform --learners=1 "
+    "--steps=1 --min_matches=1 --max_matches=1 --final_matches=2 --workers=1 "
+    f"--iterations=1 --animate --output_dir={tmp_path}",
+  )
+  with Image.open(tmp_path / "match_uniform_0.gif") as animation:
+    assert animation.n_frames > 4
 
 
 def test_stable_baselines_as_an_oracle_stops_and_resumes(tmp_path):

@@ -85,22 +85,28 @@ class Optimizer:
     return networks.Network(network.sizes, weights)
 
 
+def forward(sizes: tuple[int, ...], weights: Any, inputs: Any) -> Any:
+  """Returns a network's outputs, within a graph."""
+  tf, shapes = tensorflow(), list(itertools.pairwise(sizes))
+  parts = tf.split(weights, [n for a, b in shapes for n in (a * b, b)])
+  outputs = inputs
+  for depth, shape in enumerate(shapes):
+    outputs = tf.nn.relu(outputs) if depth else outputs
+    matrix = tf.reshape(parts[2 * depth], shape)
+    outputs = tf.nn.bias_add(outputs @ matrix, parts[2 * depth + 1])
+  return outputs
+
+
 @functools.cache
 def _graph(
   sizes: tuple[int, ...], loss: Loss, method: str, ranks: Sequence[int]
 ) -> Any:
   tf = tensorflow()
-  shapes = list(itertools.pairwise(sizes))
-  lengths = [n for a, b in shapes for n in (a * b, b)]
 
   def gradient(weights: Any, inputs: Any, *targets: Any) -> Any:
     with tf.GradientTape() as tape:
       tape.watch(weights)
-      parts, outputs = tf.split(weights, lengths), inputs
-      for depth, shape in enumerate(shapes):
-        outputs = tf.nn.relu(outputs) if depth else outputs
-        matrix = tf.reshape(parts[2 * depth], shape)
-        outputs = tf.nn.bias_add(outputs @ matrix, parts[2 * depth + 1])
+      outputs = forward(sizes, weights, inputs)
       value = tf.reduce_mean(loss(tf, outputs, *targets))
     return tape.gradient(value, weights)
 
@@ -135,7 +141,7 @@ def _graph(
       lambda i, *_: i < steps, step, (0, weights, first, second, count)
     )[1:]
 
-  flat = tf.TensorSpec([sum(lengths)])
+  flat = tf.TensorSpec([networks.num_weights(sizes)])
   signature = [flat, flat, flat, tf.TensorSpec([]), tf.TensorSpec([3])]
   signature += [tf.TensorSpec([None] * rank) for rank in ranks]
   return tf.function(run, signature, autograph=False).get_concrete_function()

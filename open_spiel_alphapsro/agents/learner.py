@@ -104,6 +104,14 @@ class Learner(abc.ABC):
   ) -> np.ndarray:
     return sample(self.probabilities(observations, masks, explore), rng)
 
+  def memory(self) -> np.ndarray | None:
+    """Returns the experience that a copy should `recall` to go on learning."""
+    return None
+
+  def recall(self, memory: np.ndarray) -> None:
+    """Adds a `memory` to its experience."""
+    raise NotImplementedError
+
   def copy(self, rng: np.random.Generator, sigma: float = 0.0) -> Self:
     """Returns a learner that starts afresh from these weights, with noise."""
     twin = copy.copy(self)

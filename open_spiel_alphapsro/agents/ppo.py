@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 import dataclasses
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -40,24 +40,6 @@ class _ClippedLoss:
     return -tf.minimum(ratio * advantages, clipped * advantages)
 
 
-class Lessons(NamedTuple):
-  """N decisions, as the networks learn from them.
-
-  Attributes:
-    inputs: [N, D].
-    actions: [N, A].
-    distances: [N] the square of each action's distance from the mean then.
-    advantages: [N].
-    returns: [N] the critic's targets.
-  """
-
-  inputs: np.ndarray
-  actions: np.ndarray
-  distances: np.ndarray
-  advantages: np.ndarray
-  returns: np.ndarray
-
-
 class PPO(learner.Learner):
   """A Gaussian actor with means in [-1, 1], and a critic of state values."""
 
@@ -83,37 +65,39 @@ class PPO(learner.Learner):
     means = np.tanh(self.networks[0](observations))
     return rng.normal(means, self.options.deviation if explore else 0)
 
-  def lessons(self, steps: learner.Episode, ends: np.ndarray) -> Lessons:
-    """Judges the decisions of joined episodes."""
-    options, (actor, critic) = self.options, self.networks
-    inputs, _, actions, rewards = steps
-    values = critic(inputs)[:, 0]
-    returns = learner.lambda_returns(
-      rewards, values, ends, options.discount_factor, options.lambda_
-    )
-    advantages = returns - values
-    advantages = (advantages - advantages.mean()) / (advantages.std() + 1e-8)
-    distances = np.square(actions - np.tanh(actor(inputs))).sum(axis=1)
-    return Lessons(inputs, actions, distances, advantages, returns)
-
   def learn(self, episodes: Sequence[learner.Episode]) -> None:
     options, (actor, critic) = self.options, self.networks
     self._waiting += episodes
     count = sum(len(episode.rewards) for episode in self._waiting)
     if count < max(options.rollout_size, options.batch_size):
       return
-    lessons = self.lessons(*learner.joined(self._waiting))
-    self._waiting, count = [], len(lessons.returns)
+    (observations, _, actions, rewards), ends = learner.joined(self._waiting)
+    self._waiting = []
+    values = critic(observations)[:, 0]
+    returns = learner.lambda_returns(
+      rewards, values, ends, options.discount_factor, options.lambda_
+    )
+    advantages = returns - values
+    advantages = (advantages - advantages.mean()) / (advantages.std() + 1e-8)
+    old = np.square(actions - np.tanh(actor(observations))).sum(axis=1)
     used = count // options.batch_size * options.batch_size
     picks = np.reshape(
       [self.rng.permutation(count)[:used] for _ in range(options.epochs)],
       (-1, options.batch_size),
     )
-    inputs, *targets, returns = (column[picks] for column in lessons)
-    loss = _ClippedLoss(options.deviation, options.clip)
+    loss, inputs = (
+      _ClippedLoss(options.deviation, options.clip),
+      observations[picks],
+    )
     self.networks = [
-      self._optimizers[0].descend(actor, loss, inputs, *targets),
+      self._optimizers[0].descend(
+        actor, loss, inputs, actions[picks], old[picks], advantages[picks]
+      ),
       self._optimizers[1].descend(
-        critic, dqn.Regression(), inputs, np.ones((*picks.shape, 1)), returns
+        critic,
+        dqn.Regression(),
+        inputs,
+        np.ones((*picks.shape, 1)),
+        returns[picks],
       ),
     ]

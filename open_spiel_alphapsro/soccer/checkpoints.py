@@ -5,6 +5,7 @@ import dataclasses
 import functools
 import inspect
 import pathlib
+import re
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,7 @@ class Progress:
     ranked: The last learners and the earlier members, best first.
     history: One dict per finished iteration.
     trained: By index, the learners that have trained in the next iteration.
+    memories: By index, the experience that each learner last left, if any.
   """
 
   learners: list[learner_lib.Learner]
@@ -41,6 +43,11 @@ class Progress:
   trained: dict[int, learner_lib.Learner] = dataclasses.field(
     default_factory=dict
   )
+  memories: dict[int, np.ndarray] = dataclasses.field(default_factory=dict)
+
+  def memory_file(self, learner: int) -> str:
+    iteration = len(self.history) + (learner in self.trained)
+    return f"replay_{learner}_{iteration}.npz"
 
 
 def _plain(value: object) -> object:
@@ -96,16 +103,48 @@ def _agents(
 
 
 def write(
-  folder: pathlib.Path, call: Mapping[str, Any], progress: Progress
+  folder: pathlib.Path,
+  call: Mapping[str, Any],
+  progress: Progress,
+  learner: int | None = None,
 ) -> None:
+  """Replaces the checkpoint. `learner` is one that has just trained."""
+  if learner is not None and learner in progress.memories:
+    replay = {"replay": progress.memories[learner]}
+    run_folders.write_archive(
+      folder / progress.memory_file(learner), {}, replay
+    )
   arrays = {name: _stacked(getattr(progress, name)) for name in _GROUPS}
   arrays["trained"] = _stacked(list(progress.trained.values()))
   run_folders.write_archive(
     folder / run_folders.CHECKPOINT,
-    {"call": call, "history": progress.history, "trained": [*progress.trained]},
+    {
+      "call": call,
+      "history": progress.history,
+      "trained": [*progress.trained],
+      "replays": [*progress.memories],
+    },
     arrays | {"rates": progress.rates},
   )
   run_folders.write_metrics(folder, progress.history)
+  needed = {progress.memory_file(i) for i in progress.memories}
+  for path in folder.iterdir():
+    if (
+      re.fullmatch(r"replay_\d+_\d+\.npz", path.name)
+      and path.name not in needed
+    ):
+      path.unlink()
+
+
+def _read_memory(path: pathlib.Path, like: learner_lib.Learner) -> np.ndarray:
+  if not path.exists():
+    raise ValueError(f"{path} is missing. Nothing was changed.")
+  _, stored = run_folders.read_archive(path)
+  try:
+    like.copy(like.rng).recall(stored["replay"])
+  except (KeyError, NotImplementedError, TypeError, ValueError) as error:
+    raise run_folders.damaged(path, error) from None
+  return stored["replay"]
 
 
 def _read(
@@ -135,7 +174,8 @@ def _read(
     done = [entry["iteration"] for entry in progress.history]
     if (
       len(learners) != len(start.learners)
-      or not progress.trained.keys() <= set(range(len(learners)))
+      or not {*progress.trained, *header["replays"]}
+      <= set(range(len(learners)))
       or progress.rates.shape != (len(members) + 1,) * 2
       or done != list(range(1, len(done) + 1))
       or bool(done) != bool(ranked)
@@ -143,6 +183,8 @@ def _read(
       raise ValueError("its parts do not fit together")
   except (IndexError, KeyError, TypeError, ValueError) as error:
     raise run_folders.damaged(path, error) from None
+  for i in header["replays"]:
+    progress.memories[i] = _read_memory(folder / progress.memory_file(i), like)
   return progress
 
 

@@ -1,4 +1,4 @@
-"""PPO that knows the geometry of MuJoCo soccer.
+"""A learner that knows the geometry of MuJoCo soccer.
 
 A step of the simulator costs far more than learning from it, so this learner
 makes the most of each. docs/soccer.md says how. A vector on the pitch is a
@@ -10,21 +10,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from open_spiel_alphapsro.agents import ddpg
 from open_spiel_alphapsro.agents import learner
-from open_spiel_alphapsro.agents import ppo
 from open_spiel_alphapsro.soccer import senses
 
 # How far behind the ball the leader's place is, and the others', in metres.
 _LEAD, _SUPPORT = 0.7, 3.5
-_RUNNING = 0.5  # The reward for each metre that a player runs to its place.
-_SUPPORT_WEIGHT = 0.4  # Of the others' advantages, which are mostly noise.
+_RUNNING = 0.4  # The reward for each metre that a player runs to its place.
+_SUPPORT_KEPT = 0.4  # The share of the others' steps that is learned from.
 _REWARD_SCALE = 0.2
+_UNPAIRED = 3
 _MIRRORED_ACTION = np.array([1, -1, 1])
 
 
 @dataclasses.dataclass(frozen=True)
-class Options(ppo.Options):
-  """PPO's settings, and the seconds between actions."""
+class Options(ddpg.Options):
+  """DDPG's settings, and the seconds between actions."""
 
   interval: float = 0.1
 
@@ -32,14 +33,13 @@ class Options(ppo.Options):
 def new(
   observation: np.ndarray, interval: float, rng: np.random.Generator
 ) -> "Footballer":
-  """Returns a learner whose horizons are the same at any control step."""
+  """Returns a learner whose horizons, in seconds, suit any control step."""
+  usual = Options()
+  pace = interval / usual.interval
   options = Options(
-    deviation=0.6,
-    rollout_size=1024,
-    batch_size=256,
-    learning_rate=7e-4,
-    discount_factor=0.97 ** (interval / 0.1),
-    lambda_=0.75 ** (interval / 0.1),
+    lookahead=max(1, round(usual.lookahead / pace)),
+    discount_factor=usual.discount_factor**pace,
+    learn_every=usual.learn_every / min(pace, 1),
     interval=interval,
   )
   inputs = _read(observation[np.newaxis]).inputs.shape[1]
@@ -50,15 +50,14 @@ class _Reading(NamedTuple):
   """What a player makes of N observations.
 
   Attributes:
-    inputs: [N, D] for the networks.
-    mirror: [D] the signs that swap left and right in them.
+    inputs: [N, D] for the networks: `_UNPAIRED` numbers, and then the real and
+      the imaginary parts of vectors.
     leads: [N] whether it is the nearest of its team to the leader's place.
     to_ball: [N] its speed toward the ball.
     to_place: [N] its speed toward its place.
   """
 
   inputs: np.ndarray
-  mirror: np.ndarray
   leads: np.ndarray
   to_ball: np.ndarray
   to_place: np.ndarray
@@ -105,25 +104,28 @@ def _read(observations: np.ndarray) -> _Reading:
       1.5 * nearest / (1 + np.abs(nearest) ** 2),
       0.7 * _shrunk(nearest - ball, 1) * along,
     ]
-  odd = [*np.imag(vectors), turning / 4]
-  even = [
-    *np.real(vectors),
-    np.log(np.abs(ball) + 0.3),
+  # A mirror keeps the distance and reverses the turning, as with a vector.
+  vectors.append(np.log(np.abs(ball) + 0.3) + 1j * turning / 4)
+  unpaired = [
     seen[:, 3, 2] + 0.65,  # The ball's height, less that of one on the ground.
     seen[:, 1, 2] / 2,
     leads - 0.5,
   ]
   return _Reading(
-    np.array(odd + even, np.float32).T,
-    np.repeat(np.array([-1, 1], np.float32), [len(odd), len(even)]),
+    np.array([*unpaired, *np.real(vectors), *np.imag(vectors)], np.float32).T,
     leads,
     (velocity * bearing.conj()).real,
     (velocity * _shrunk(place, 0.3).conj()).real,
   )
 
 
-class Footballer(ppo.PPO):
-  """PPO for `MujocoSoccer`'s own observations and rewards."""
+def _mirrored(inputs: np.ndarray) -> np.ndarray:
+  even, odd = np.split(inputs, [(inputs.shape[-1] + _UNPAIRED) // 2], axis=-1)
+  return np.concatenate([even, -odd], axis=-1)
+
+
+class Footballer(ddpg.DDPG):
+  """DDPG for `MujocoSoccer`'s own observations and rewards."""
 
   def act(
     self,
@@ -134,24 +136,29 @@ class Footballer(ppo.PPO):
   ) -> np.ndarray:
     return super().act(_read(observations).inputs, masks, rng, explore)
 
-  def lessons(self, steps: learner.Episode, ends: np.ndarray) -> ppo.Lessons:
-    """Pays for running to a place and not to the ball; adds mirror images."""
+  def lessons(
+    self, steps: learner.Episode, ends: np.ndarray
+  ) -> ddpg.Transitions:
+    """Pays for running to a place and not to the ball."""
     reading = _read(steps.observations)
     # A step's reward is for the speeds after it, which the next one shows.
     change = np.roll(_RUNNING * reading.to_place - reading.to_ball, -1)
     rewards = steps.rewards + self.options.interval * change * ~ends
-    # No player sees the clock, so a match that it ends is valued as going on.
     timed_out = ends & (np.abs(steps.rewards) < senses.GOAL / 2)
-    rewards = np.where(
-      timed_out, self.networks[1](reading.inputs)[:, 0], _REWARD_SCALE * rewards
+    steps = steps._replace(
+      observations=reading.inputs, rewards=_REWARD_SCALE * rewards
     )
-    real = super().lessons(
-      steps._replace(observations=reading.inputs, rewards=rewards), ends
+    kept = reading.leads | (self.rng.random(len(ends)) < _SUPPORT_KEPT)
+    return ddpg.Transitions(
+      *(
+        column[kept[~timed_out]]
+        for column in ddpg.transitions(steps, ends, timed_out, self.options)
+      )
     )
-    weighted = real.advantages * np.where(reading.leads, 1, _SUPPORT_WEIGHT)
-    real = real._replace(advantages=weighted / (weighted.std() + 1e-8))
-    mirrored = real._replace(
-      inputs=real.inputs * reading.mirror,
-      actions=real.actions * _MIRRORED_ACTION,
-    )
-    return ppo.Lessons(*map(np.concatenate, zip(real, mirrored)))
+
+  def varied(self, batch: ddpg.Transitions) -> ddpg.Transitions:
+    """Turns half of each minibatch into its mirror image."""
+    inputs, actions, later = (part[:, ::2] for part in batch[:3])
+    inputs[:], later[:] = _mirrored(inputs), _mirrored(later)
+    actions *= _MIRRORED_ACTION
+    return batch

@@ -154,10 +154,18 @@ def train(
   weights: np.ndarray,
   steps: int,
   seed: Sequence[int],
-) -> learner_lib.Learner:
-  """Returns a learner after at least `steps` steps against drawn opponents."""
+  memory: np.ndarray | None = None,
+) -> tuple[learner_lib.Learner, np.ndarray | None]:
+  """Trains for at least `steps` steps against drawn opponents.
+
+  Returns:
+    The learner, which without its experience is small to send, and the memory
+    that its next training takes up.
+  """
   rng, played = np.random.default_rng(seed), 0
   learner = learner.copy(rng)
+  if memory is not None:
+    learner.recall(memory)
   count = environments(factory)[0].num_actions
   # Equal opponents act as one batch, even if a checkpoint has made them two.
   distinct: dict[bytes, Agent] = {}
@@ -192,7 +200,7 @@ def train(
         episodes = []
     if episodes:
       learner.learn(episodes)
-  return learner.copy(rng)  # Without its experience, it is small to send.
+  return learner.copy(rng), learner.memory()
 
 
 class Record(NamedTuple):

@@ -60,6 +60,8 @@ class Plan:
     min_matches: The matches that each pair plays first, and per further batch.
     max_matches: The most matches for a pair whose win rate stays uncertain.
     precision: The half-width at which a win rate is certain enough.
+    against_random: The share of a learner's matches that is set aside for a
+      random team. `self_play` divides the rest.
 
   Example:
     >>> from open_spiel_alphapsro import soccer
@@ -76,12 +78,13 @@ class Plan:
   min_matches: int = 10
   max_matches: int = 100
   precision: float = 0.1
+  against_random: float = 0.0
 
   def __post_init__(self) -> None:
     for name in ("learners", "iterations", "steps", "min_matches"):
       checks.integer(name, getattr(self, name), 1)
     checks.integer("max_matches", self.max_matches, self.min_matches)
-    for name in ("self_play", "promoted", "precision"):
+    for name in ("self_play", "promoted", "precision", "against_random"):
       checks.number(name, getattr(self, name), 0, 1)
 
 
@@ -137,7 +140,7 @@ def _as_completed(
           for other in pending:
             other.cancel()
       else:
-        yield pending[future], future.result()
+        yield pending.pop(future), future.result()
   except (KeyboardInterrupt, GeneratorExit):
     for future in pending:
       future.cancel()
@@ -217,6 +220,8 @@ def _training(
   weights = np.r_[
     (1 - share) * pi, np.full(plan.learners, share / plan.learners)
   ]
+  weights *= 1 - plan.against_random
+  weights[0] += plan.against_random
   everyone = [None, *progress.members, *progress.learners]
   opponents = [agent for agent, weight in zip(everyone, weights) if weight]
   iteration = len(progress.history) + 1
@@ -227,6 +232,7 @@ def _training(
       weights[weights > 0],
       plan.steps,
       [seed, 1, iteration, i],
+      progress.memories.get(i),
     )
     for i, learner in enumerate(progress.learners)
     if i not in progress.trained
@@ -269,6 +275,7 @@ def _promoted(
     table[np.ix_(kept, kept)],
     [agents[i] for i in order if i],
     [*progress.history, entry],
+    memories=progress.memories,
   )
 
 
@@ -324,9 +331,9 @@ def train(
   )
   call: dict[str, Any] = {}
 
-  def keep() -> None:
+  def keep(learner: int | None = None) -> None:
     if folder:
-      checkpoints.write(folder, call, progress)
+      checkpoints.write(folder, call, progress, learner)
 
   with run_folders.owning(folder):
     if folder:
@@ -339,9 +346,11 @@ def train(
       )
     while len(progress.history) < plan.iterations:
       tasks = _training(progress, method, plan, seed)
-      for i, learner in _as_completed(pool, matches.train, factory, tasks):
-        progress.trained[i] = learner
-        keep()
+      for i, result in _as_completed(pool, matches.train, factory, tasks):
+        progress.trained[i], memory = result
+        if memory is not None:
+          progress.memories[i] = memory
+        keep(i)
       progress = _promoted(factory, progress, method, plan, seed, pool)
       keep()
       report(progress.history[-1])

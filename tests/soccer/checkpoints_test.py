@@ -8,6 +8,7 @@ import pytest
 
 import open_spiel_alphapsro as ap
 from open_spiel_alphapsro import soccer
+from open_spiel_alphapsro.soccer import footballer
 from open_spiel_alphapsro.soccer import matches
 from tests.soccer import games
 
@@ -53,6 +54,8 @@ def test_a_stopped_run_ends_as_it_would_have(
   make, task, survives, tmp_path, monkeypatch
 ):
   factory, real, calls = make(), getattr(matches, task), []
+  early = functools.partial(footballer.Options, learn_every=20)
+  monkeypatch.setattr(footballer, "Options", early)
   whole = train(factory=factory)
 
   def counted(*arguments):
@@ -69,6 +72,17 @@ def test_a_stopped_run_ends_as_it_would_have(
     assert len(calls) == 4 + 1  # No finished learner trained twice.
   lines = (tmp_path / "metrics.jsonl").read_text().splitlines()
   assert list(map(json.loads, lines)) == whole.history
+
+
+def test_each_learner_keeps_one_replay_and_cannot_do_without(tmp_path):
+  train(tmp_path, mujoco(), dataclasses.replace(PLAN, steps=1))
+  first, second = sorted(tmp_path.glob("replay*"))
+  assert (first.name, second.name) == ("replay_0_2.npz", "replay_1_2.npz")
+  np.savez(first, **dict(np.load(first)) | {"replay": np.zeros((4, 4))})
+  for cause in "is damaged", "is missing":
+    with pytest.raises(ValueError, match=f"replay_0_2.npz {cause}"):
+      train(tmp_path, mujoco(), dataclasses.replace(PLAN, steps=1), resume=True)
+    first.unlink(missing_ok=True)
 
 
 def test_a_finished_run_opens_and_goes_further(tmp_path):

@@ -30,7 +30,7 @@ def test_a_mirrored_lesson_is_what_the_simulator_would_give(team_size):
     image = twin.step(actions * footballer._MIRRORED_ACTION)
     seen, mirrored = read(step.observations), read(image.observations)
     np.testing.assert_allclose(
-      seen.inputs * seen.mirror, mirrored.inputs, atol=1e-3
+      footballer._mirrored(seen.inputs), mirrored.inputs, atol=1e-3
     )
     np.testing.assert_allclose(step.rewards, image.rewards, atol=1e-3)
   assert np.abs(seen.inputs - mirrored.inputs).max() > 1
@@ -50,12 +50,15 @@ def test_the_speed_that_it_takes_out_is_the_one_that_the_game_paid_for():
 
 @pytest.mark.parametrize("reward", [10.2, -9.9, 0.3])
 def test_only_a_goal_ends_what_a_match_is_worth(reward):
-  views = soccer.MujocoSoccer(1).reset(0)[0]
+  views = soccer.MujocoSoccer(1).reset(0)[0].repeat(2, axis=0)
   agent = footballer.new(views[0], 0.1, np.random.default_rng(0))
-  steps = learner.Episode(views, None, np.zeros((1, 3)), np.array([reward]))
-  going_on = agent.networks[1](read(views).inputs).item()
-  returns = agent.lessons(steps, np.array([True])).returns
-  assert returns == pytest.approx(0.2 * reward if abs(reward) > 5 else going_on)
+  steps = learner.Episode(views, None, np.zeros((2, 3)), np.array([0, reward]))
+  found = agent.lessons(steps, np.array([False, True]))
+  first = found.rewards[0, 0], found.discounts[0, 0]
+  is_goal = abs(reward) > 5
+  assert first == pytest.approx(
+    (0.2 * 0.97 * reward, 0) if is_goal else (0, 0.97)
+  )
 
 
 def test_a_few_thousand_steps_teach_it_to_go_for_the_ball():
@@ -63,7 +66,7 @@ def test_a_few_thousand_steps_teach_it_to_go_for_the_ball():
   agent = footballer.new(
     factory().reset(0)[0, 0], 0.1, np.random.default_rng(0)
   )
-  agent = matches.train(factory, agent, [None], np.ones(1), 8000, [0])
+  agent, _ = matches.train(factory, agent, [None], np.ones(1), 10_000, [0])
   margins = soccer.compare(factory, agent, None, 48, 48, 0, [0]).margins
   assert margins.mean() > 4 * margins.std() / np.sqrt(len(margins))
 

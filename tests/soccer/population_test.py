@@ -55,6 +55,31 @@ def test_the_executor_changes_nothing_and_a_tenth_is_promoted(pool):
     )
 
 
+@pytest.mark.parametrize(
+  ("method", "expected"),
+  [
+    ("alpharank", [0.4, 0.45, 0.15]),  # The trained member has all the mass.
+    ("uniform", [0.625, 0.225, 0.15]),
+    ("self_play", [0.4, 0.6]),
+  ],
+)
+def test_the_shares_of_a_learners_opponents(
+  method, expected, pool, monkeypatch
+):
+  real, calls = matches.train, []
+
+  def recorded(factory, learner, opponents, weights, *others):
+    calls.append((opponents, weights))
+    return real(factory, learner, opponents, weights, *others)
+
+  monkeypatch.setattr(matches, "train", recorded)
+  plan = soccer.Plan(1, 2, 3000, self_play=0.25, against_random=0.4)
+  soccer.train(games.Target, method, plan, 0, pool)
+  opponents, weights = calls[-1]
+  assert opponents[0] is None and all(opponents[1:])
+  assert weights == pytest.approx(expected)
+
+
 def test_uncertain_pairs_play_more():
   assert matches.is_settled([1] * 10, 0.1)
   assert not matches.is_settled([1, 0] * 10, 0.1)
