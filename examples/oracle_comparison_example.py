@@ -31,13 +31,6 @@ _CENTERING = flags.DEFINE_enum(
 _MAX_PROFILES = flags.DEFINE_integer(
   "max_profiles", None, "Skip sizes with more profiles."
 )
-_PROFILE_BUDGET = flags.DEFINE_float(
-  "profile_budget",
-  None,
-  "The most profiles to generate for a size, so that large sizes get fewer "
-  "games.",
-  1,
-)
 flags.adopt_module_key_flags(common)
 
 _MEASURES = ("alpha_conv", "pcs_score")
@@ -182,15 +175,6 @@ def plot_distributions(rows: Sequence[common.Row]) -> figure_lib.Figure:
   return figure
 
 
-def num_games(profiles: int) -> int:
-  """Returns how many games the flags give a size."""
-  if profiles > (_MAX_PROFILES.value or profiles):
-    return 0
-  if _PROFILE_BUDGET.value is None:
-    return _GAMES.value
-  return int(np.clip(_PROFILE_BUDGET.value / profiles, 1, _GAMES.value))
-
-
 def main() -> None:
   sizes = itertools.product(
     map(int, _PLAYERS.value), map(int, _STRATEGIES.value)
@@ -207,7 +191,8 @@ def main() -> None:
         "centering": _CENTERING.value,
       }
       for k, n in sizes
-      for game in range(num_games(n**k))
+      if n**k <= (_MAX_PROFILES.value or n**k)
+      for game in range(_GAMES.value)
       for oracle in _ORACLES.value
     ),
   )

@@ -30,6 +30,11 @@ Agent = learner_lib.Learner | None
 # those is lost elsewhere. So in training, this share of its choices is random.
 _TREMBLE = 0.25
 
+_MISFIT = (
+  "An agent does not fit this environment's observations or actions. Was it "
+  "trained in another game, or with another team size?"
+)
+
 _local = threading.local()
 
 
@@ -74,9 +79,13 @@ def choose(
   """Returns one team's actions for each of its views."""
   flat = np.concatenate(views)
   if agent is not None:
-    actions = agent.act(
-      flat, np.ones((len(flat), kind.num_actions), bool), rng, explore
-    )
+    masks = np.ones((len(flat), kind.num_actions), bool)
+    try:
+      actions = agent.act(flat, masks, rng, explore)
+    except ValueError as error:
+      raise ValueError(_MISFIT) from error
+    if actions.shape != masks.shape[: 1 + bool(kind.continuous)]:
+      raise ValueError(_MISFIT)
   elif kind.continuous:
     actions = rng.uniform(-1, 1, (len(flat), kind.num_actions))
   else:

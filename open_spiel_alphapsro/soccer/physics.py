@@ -152,7 +152,9 @@ def model(team_size: int, size: tuple[float, ...]) -> Model:
   built.opt.disableflags |= int(mujoco.mjtDisableBit.mjDSBL_SENSOR)
   _check_layout(built, 2 * team_size)
   data = mujoco.MjData(built)
-  mujoco.mj_forward(built, data)
+  # No collisions are sought, since all players start on one spot.
+  mujoco.mj_kinematics(built, data)
+  mujoco.mj_comPos(built, data)
   head = data.body(game.players[0].walker.root_body.full_identifier)
   forward, pitch = head.xmat.reshape(3, 3)[:, 0], game.arena
   return Model(

@@ -221,3 +221,8 @@ def test_an_unstable_simulation_raises(tmp_path, monkeypatch):
 def test_nothing_private_of_dm_control_is_used():
   source = pathlib.Path(physics.__file__).read_text()
   assert not re.findall(r"\b(?!self\b)\w+\._[a-z]\w*", source)
+
+
+def test_large_teams_are_built_without_a_warning(caplog):
+  soccer.MujocoSoccer(5, (20, 15))
+  assert "memory" not in caplog.text

@@ -6,6 +6,7 @@ import pytest
 
 import open_spiel_alphapsro as ap
 from open_spiel_alphapsro import soccer
+from open_spiel_alphapsro.agents import ppo
 from open_spiel_alphapsro.soccer import matches
 from open_spiel_alphapsro.soccer import population
 from tests.soccer import games
@@ -78,6 +79,14 @@ def test_the_shares_of_a_learners_opponents(
   opponents, weights = calls[-1]
   assert opponents[0] is None and all(opponents[1:])
   assert weights == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("sizes", [(2, 1), (1, 2)])
+def test_an_agent_of_another_game_is_refused(sizes):
+  agent = ppo.PPO(*sizes, ppo.Options(), np.random.default_rng(0))
+  for pair in (agent, None), (None, agent):
+    with pytest.raises(ValueError, match="trained in another game"):
+      soccer.compare(games.Target, *pair, 1, 1, 0, [0])
 
 
 def test_uncertain_pairs_play_more():
