@@ -138,10 +138,8 @@ def one_seed(
   factory, methods, agents, names = environment(), [], [], []
   plan = soccer.Plan(**{name: getattr(FLAGS, name) for name in _SIZES})
   for method in FLAGS.methods:
-    run, folder = (
-      {"seed": seed, "method": method},
-      run_folder(method, seed, plan),
-    )
+    run = {"seed": seed, "method": method}
+    folder = run_folder(method, seed, plan)
     result = soccer.train(
       factory,
       method,

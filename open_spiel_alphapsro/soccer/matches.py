@@ -40,9 +40,8 @@ _local = threading.local()
 
 def environments(factory: Factory) -> list[teams.TeamEnvironment]:
   """Returns this thread's copies of an environment, which are slow to build."""
-  key = cloudpickle.dumps(
-    factory
-  )  # Equal factories arrive as different objects.
+  # Equal factories arrive as different objects.
+  key = cloudpickle.dumps(factory)
   if getattr(_local, "key", None) != key:
     first = factory()
     _local.built = [first, *(factory() for _ in range(first.copies - 1))]
