@@ -1,3 +1,4 @@
+from .agents.onnx_export import export_onnx as export_onnx
 from .errors import ConvergenceError as ConvergenceError
 from .errors import EpisodeError as EpisodeError
 from .errors import MemoryLimitError as MemoryLimitError
@@ -15,6 +16,10 @@ from .oracles.base import OracleRequest as OracleRequest
 from .oracles.protocol import Oracle as Oracle
 from .oracles.reinforcement import Learner as Learner
 from .plugin._registration import register as register
+from .psro.distillation import Distillation as Distillation
+from .psro.distillation import distill as distill
+from .psro.exploitation import Exploitation as Exploitation
+from .psro.exploitation import exploit as exploit
 from .psro.metrics import alpha_conv as alpha_conv
 from .psro.metrics import pbr_score as pbr_score
 from .psro.metrics import pcs_score as pcs_score
@@ -49,6 +54,8 @@ from .solvers.quantal import quantal_response as quantal_response
 from .solvers.single_mutation import single_mutation_prd as single_mutation_prd
 from .training.executors import executor as executor
 from .training.loading import load_run as load_run
+from .training.policy_files import load_policy as load_policy
+from .training.policy_files import save_policy as save_policy
 from .training.psro_run import PsroRun as PsroRun
 from .training.psro_run import run_psro as run_psro
 from .training.tournaments import tournament as tournament

@@ -25,6 +25,7 @@ _SUCCESSORS: dict[str, tuple[str, ...]] = {
   ),
   "games.teams": ("soccer.teams",),
   "memory": ("errors",),
+  "oracles.reinforcement": ("oracles.trainer",),
   "psro.loop": ("psro.result", "training.psro_run"),
   "psro.population": ("soccer.population",),
   "ranking.limits": ("errors", "ranking.markov.budgets"),

@@ -13,7 +13,24 @@ class MemoryLimitError(ValueError):
 
 
 class ConvergenceError(RuntimeError):
-  """No method reached the stated accuracy within its limits."""
+  """No method reached the stated accuracy, or a learner diverged.
+
+  Attributes:
+    partial: For a learner in a run, the result of its last whole iteration.
+  """
+
+  partial: Any = None
+
+
+class DivergenceError(ConvergenceError):
+  """A learner's numbers have lost all meaning."""
+
+  def __init__(self, cause: str, who: str = "A learner") -> None:
+    super().__init__(f"{who} diverged: {cause}. Lower the learning rate.")
+    self.cause, self.who = cause, who
+
+  def __reduce__(self) -> tuple[type, tuple[str, str]]:
+    return type(self), (self.cause, self.who)
 
 
 class EpisodeError(ValueError):

@@ -43,6 +43,8 @@ EXPERIMENTS = {
   "oracle_comparison": "--players=2,3 --strategies=3,4 --games=3 --workers=1",
   "meta_solver_comparison": "--games=kuhn_poker:2:8,kuhn_poker:3:9 "
   "--sims_per_entry=9 --seeds=2 --workers=1",
+  "learners": "--games=kuhn_poker --methods=qre,self_play,dqn --iterations=2 "
+  "--steps=300 --workers=1",
   "pbr_poker": "--iterations=2 --workers=1",
   "soccer": "--steps=300 --iterations=1 --min_matches=2 --max_matches=4 "
   "--final_matches=4 --seeds=2 --workers=1",

@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from open_spiel_alphapsro.agents import descent
-from open_spiel_alphapsro.agents import dqn
 from open_spiel_alphapsro.agents import learner
 from open_spiel_alphapsro.agents import networks
 
@@ -72,7 +71,7 @@ class Transitions(NamedTuple):
 
 
 def transitions(
-  steps: learner.Episode, ends: np.ndarray, cut: np.ndarray, options: Options
+  steps: learner.Trajectory, ends: np.ndarray, cut: np.ndarray, options: Options
 ) -> Transitions:
   """Returns one transition for each step of joined episodes, except `cut`.
 
@@ -148,7 +147,7 @@ class DDPG(learner.Learner):
     deviation = self.options.deviation if explore else 0
     return rng.normal(means, deviation).clip(-1, 1)
 
-  def lessons(self, steps: learner.Episode, ends: np.ndarray) -> Transitions:
+  def lessons(self, steps: learner.Trajectory, ends: np.ndarray) -> Transitions:
     """Returns what the replay keeps of joined episodes."""
     return transitions(steps, ends, np.zeros_like(ends), self.options)
 
@@ -175,8 +174,8 @@ class DDPG(learner.Learner):
     inputs, *_, actions = self.networks[0].sizes
     return np.cumsum([inputs, actions, inputs, 1, 1])
 
-  def learn(self, episodes: Sequence[learner.Episode]) -> None:
-    options, (steps, ends) = self.options, learner.joined(episodes)
+  def learn(self, trajectories: Sequence[learner.Trajectory]) -> None:
+    options, (steps, ends) = self.options, learner.joined(trajectories)
     self.recall(np.hstack(self.lessons(steps, ends)))
     if self._stored:
       self._due += len(ends) / options.learn_every
@@ -197,7 +196,7 @@ class DDPG(learner.Learner):
     values = critic(np.concatenate([batch.later, chosen.clip(-1, 1)], axis=2))
     self._quick[1] = critic = self._optimizers[1].descend(
       self._quick[1],
-      dqn.Regression(),
+      descent.Regression(),
       np.concatenate([batch.inputs, batch.actions], axis=2),
       np.ones_like(values),
       (batch.rewards + batch.discounts * values)[..., 0],

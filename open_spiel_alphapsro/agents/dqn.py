@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 import dataclasses
 import math
-from typing import Any
 
 import numpy as np
 
@@ -72,24 +71,11 @@ class Options:
       )
 
 
-@dataclasses.dataclass(frozen=True)
-class Regression:
-  """The squared or Huber error of the chosen action's value."""
-
-  huber: float | None = None
-
-  def __call__(self, tf: Any, values: Any, chosen: Any, targets: Any) -> Any:
-    error = tf.abs(tf.reduce_sum(values * chosen, axis=1) - targets)
-    if self.huber is None:
-      return tf.square(error)
-    near = tf.minimum(error, self.huber)
-    return near * (error - near / 2)
-
-
 class DQN(learner.Learner):
   """Acts greedily, and ε-greedily while it explores."""
 
   Options = Options
+  is_greedy = True
 
   def output_sizes(self, actions: int) -> tuple[int, ...]:
     return (actions,)
@@ -125,9 +111,9 @@ class DQN(learner.Learner):
     result[np.arange(len(values)), values.argmax(axis=1)] += 1 - epsilon
     return result
 
-  def _remember(self, episodes: Sequence[learner.Episode]) -> None:
+  def _remember(self, trajectories: Sequence[learner.Trajectory]) -> None:
     """Appends to a ring, in which a step's successor is the next entry."""
-    steps, ends = learner.joined(episodes)
+    steps, ends = learner.joined(trajectories)
     capacity = self.options.replay_buffer_capacity
     columns = [column[-capacity:] for column in (*steps, ends)]
     if not self._replay:
@@ -139,13 +125,13 @@ class DQN(learner.Learner):
       ring[slots] = column
     self._stored += len(slots)
 
-  def learn(self, episodes: Sequence[learner.Episode]) -> None:
+  def learn(self, trajectories: Sequence[learner.Trajectory]) -> None:
     options = self.options
-    self._remember(episodes)
+    self._remember(trajectories)
     ready = self._stored >= max(
       options.batch_size, options.min_buffer_size_to_learn
     )
-    last = self.steps + sum(len(episode.rewards) + 1 for episode in episodes)
+    last = self.steps + sum(len(each.rewards) + 1 for each in trajectories)
     every, period = options.learn_every, options.update_target_network_every
     stride = every * max(1, _MAX_SAMPLES // options.batch_size)
     while self.steps < last:
@@ -175,7 +161,7 @@ class DQN(learner.Learner):
     targets = rewards[picks]
     targets[going] += options.discount_factor * values.max(axis=1)
     chosen = actions[picks][..., None] == np.arange(masks.shape[1])
-    loss = Regression(
+    loss = descent.Regression(
       options.huber_loss_parameter if options.loss_str == "huber" else None
     )
     self.networks = [
@@ -184,3 +170,7 @@ class DQN(learner.Learner):
       )
     ]
     self.samples += picks.size
+    self.readings = {
+      "value_loss": self._optimizer.loss,
+      "epsilon": self.epsilon,
+    }

@@ -63,7 +63,9 @@ class Network:
     """Returns the outputs, in the precision of `inputs`."""
     *hidden, (matrix, bias) = self.layers()
     for hidden_matrix, hidden_bias in hidden:
-      inputs = np.maximum(inputs @ hidden_matrix + hidden_bias, 0)
+      inputs = inputs @ hidden_matrix
+      inputs += hidden_bias
+      np.maximum(inputs, 0, out=inputs)
     return inputs @ matrix + bias
 
   def perturbed(self, sigma: float, rng: np.random.Generator) -> "Network":

@@ -5,10 +5,8 @@ import dataclasses
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from open_spiel_alphapsro.agents import descent
-from open_spiel_alphapsro.agents import dqn
 from open_spiel_alphapsro.agents import learner
 from open_spiel_alphapsro.support import checks
 
@@ -58,7 +56,7 @@ class _ActorLoss:
   entropy_cost: float
 
   def __call__(self, tf: Any, logits: Any, masks: Any, signal: Any) -> Any:
-    logs = tf.nn.log_softmax(logits + 1e9 * (masks - 1))
+    logs = descent.legal_log_softmax(logits, masks)
     policy = tf.exp(logs)
     advantages = signal - tf.reduce_sum(policy * signal, axis=1, keepdims=True)
     terms = {
@@ -79,6 +77,7 @@ class PolicyGradient(learner.Learner):
   """A softmax actor, and a critic of action values."""
 
   Options = Options
+  on_policy = True
 
   def output_sizes(self, actions: int) -> tuple[int, ...]:
     return actions, actions
@@ -94,18 +93,12 @@ class PolicyGradient(learner.Learner):
         (options.critic_learning_rate, options.l2_weight_critic),
       ]
     ]
-    self._waiting: list[learner.Episode] = []
+    self._waiting: list[learner.Trajectory] = []
 
-  def probabilities(
-    self, observations: np.ndarray, masks: np.ndarray, explore: bool = False
-  ) -> np.ndarray:
-    logits = np.where(masks, self.networks[0](observations), -np.inf)
-    return special.softmax(logits.astype(np.float64), axis=1)
-
-  def learn(self, episodes: Sequence[learner.Episode]) -> None:
+  def learn(self, trajectories: Sequence[learner.Trajectory]) -> None:
     options, (actor, critic) = self.options, self.networks
-    self._waiting += episodes
-    count = sum(len(episode.rewards) for episode in self._waiting)
+    self._waiting += trajectories
+    count = sum(len(each.rewards) for each in self._waiting)
     updates = count // (options.batch_size * options.num_critic_before_pi)
     if not updates:
       return
@@ -113,9 +106,8 @@ class PolicyGradient(learner.Learner):
       self._waiting
     )
     self._waiting = []
-    values = np.sum(
-      self.probabilities(observations, masks) * critic(observations), axis=1
-    )
+    probabilities = self.probabilities(observations, masks)
+    values = np.sum(probabilities * critic(observations), axis=1)
     returns = learner.lambda_returns(
       rewards, values, ends, options.additional_discount_factor, options.lambda_
     )
@@ -129,7 +121,7 @@ class PolicyGradient(learner.Learner):
     steps = updates * options.num_critic_before_pi
     critic = self._optimizers[1].descend(
       critic,
-      dqn.Regression(),
+      descent.Regression(),
       *minibatches(steps, observations, chosen, returns),
     )
     a2c = options.loss_str == "a2c"
@@ -141,3 +133,8 @@ class PolicyGradient(learner.Learner):
       actor, loss, *minibatches(updates, observations, masks, signal)
     )
     self.networks = [actor, critic]
+    self.readings = {
+      "policy_loss": self._optimizers[0].loss,
+      "value_loss": self._optimizers[1].loss,
+      "entropy": learner.entropy(probabilities),
+    }

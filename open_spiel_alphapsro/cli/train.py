@@ -12,7 +12,6 @@ from typing import Any
 from absl import flags
 import numpy as np
 
-from open_spiel_alphapsro.agents import descent
 from open_spiel_alphapsro.psro import spec as spec_lib
 from open_spiel_alphapsro.reporting import text
 from open_spiel_alphapsro.support import progress
@@ -69,10 +68,10 @@ def define_flags(values: flags.FlagValues) -> None:
     **place,
   )
   flags.DEFINE_integer(
-    "workers", None, "Local processes that play the episodes.", 1, **place
+    "workers", None, "Local processes that play and train.", 1, **place
   )
   flags.DEFINE_string(
-    "scheduler", None, "A Dask scheduler whose workers play them.", **place
+    "scheduler", None, "A Dask scheduler whose workers do that.", **place
   )
   flags.DEFINE_float(
     "episode_timeout", None, "Seconds after which an episode fails.", 0, **place
@@ -85,7 +84,6 @@ def run(values: flags.FlagValues, args: Sequence[str]) -> None:
   """Trains, and prints a summary."""
   if args:
     raise ValueError(f"train takes flags alone, not {args[0]!r}.")
-  descent.keep_to_one_thread()
   if values.resume and not values.output_dir:
     raise ValueError("--resume needs the run's --output_dir.")
   if values.workers and values.scheduler:

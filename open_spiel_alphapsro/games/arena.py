@@ -6,7 +6,7 @@ every question that depends on the kind of game, so a new kind is one subclass.
 """
 
 import abc
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 import functools
 from typing import TYPE_CHECKING, Any, Generic, TypeAlias, TypeVar
 
@@ -32,20 +32,26 @@ Handle = TypeVar("Handle")
 Handles: TypeAlias = Sequence[Sequence[Handle]]
 # A stored strategy: a JSON value, and arrays.
 Stored: TypeAlias = tuple[Any, list[np.ndarray]]
+# Plays one episode for each lineup of members, together; gives [E, K] returns.
+Rollouts: TypeAlias = Callable[
+  [Sequence[Sequence[Any]], np.random.Generator], np.ndarray
+]
 
 DEFAULT_SIMS = 100
 TRY_SIMULATION = (
-  "Try a smaller form of the game, the oracle DQN or PG, or an oracle of your "
-  "own with sims_per_entry."
+  "Try a smaller form of the game, a learner such as PPO, or an oracle of "
+  "your own with sims_per_entry."
 )
+TRY_EXPLOIT = "ap.exploit learns responses, and bounds NashConv from below."
 
 
 class UnstorableError(ValueError):
   """A member has no stored form of ours."""
 
   def __init__(self, strategy: object) -> None:
+    self.shown = f"{strategy!r:.60}"
     super().__init__(
-      f"A checkpoint cannot hold {strategy!r:.60}. Give `save` and `load`, "
+      f"A checkpoint cannot hold {self.shown}. Give `save` and `load`, "
       "which write a strategy to a path and read it back."
     )
 
@@ -91,6 +97,16 @@ class Arena(types.PreparedGame, abc.ABC, Generic[Handle]):
   def seats(self, by_population: Sequence[_T]) -> list[_T]:
     """Takes one value for each population, and returns one for each player."""
     return per_seat(by_population[: self.num_populations], self.num_players)
+
+  def seated(self, policy: object) -> list[object]:
+    """Takes one policy, or one for each player, and returns one for each."""
+    seats = list(policy) if isinstance(policy, list | tuple) else [policy]
+    if len(seats) not in (1, self.num_players):
+      raise ValueError(
+        f"Expected one policy, or one for each of the {self.num_players} "
+        f"players, not {len(seats)}."
+      )
+    return per_seat(seats, self.num_players)
 
   # Strategies and their payoffs.
 
@@ -202,6 +218,11 @@ class Arena(types.PreparedGame, abc.ABC, Generic[Handle]):
       f"{purpose} needs a pyspiel.Game or a game from from_pettingzoo, which "
       f"have observations and actions, not {self.kind}."
     )
+
+  @property
+  def rollouts(self) -> Rollouts:
+    """What plays a learner's episodes. It can be sent to a worker."""
+    raise ValueError(f"A learner cannot play {self.kind}.")
 
   @property
   def environments(self) -> "environments_lib.Environments | None":

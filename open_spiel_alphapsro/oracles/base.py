@@ -12,6 +12,7 @@ import numpy as np
 from open_spiel_alphapsro import types
 from open_spiel_alphapsro.games import arena as arenas
 from open_spiel_alphapsro.games import meta_game as meta_game_lib
+from open_spiel_alphapsro.oracles import context as context_lib
 from open_spiel_alphapsro.oracles import preferences as preferences_lib
 from open_spiel_alphapsro.solvers import base as solvers
 from open_spiel_alphapsro.support import checks
@@ -54,6 +55,9 @@ class OracleRequest:
   targets: Sequence[Sequence[Target]]
   rng: np.random.Generator
   pbr_nodes: int
+  _context: context_lib.Context | None = dataclasses.field(
+    default=None, repr=False
+  )
 
   # Seeds the environments. Older pickles have none.
   _stream: ClassVar[random_streams.Stream | None] = None
@@ -166,6 +170,9 @@ class Oracle(abc.ABC):
     learns: Whether it plays episodes, and so needs no game tree.
     needs_tree: Whether it computes its answers from the whole game.
     by_sink: Whether it answers the meta-sinks, and not the request's targets.
+    uses_pool: Whether it trains on the run's pool.
+    keeps_learners: Whether it goes on training, and needs no member to start
+      from.
   """
 
   learns: ClassVar[bool] = False
@@ -175,6 +182,14 @@ class Oracle(abc.ABC):
   @property
   def name(self) -> str:
     return CUSTOM
+
+  @property
+  def uses_pool(self) -> bool:
+    return False
+
+  @property
+  def keeps_learners(self) -> bool:
+    return False
 
   def check(self, arena: arenas.Arena[Any]) -> None:  # noqa: B027
     """Raises now, if a call would for this kind of game."""

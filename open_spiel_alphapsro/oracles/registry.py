@@ -5,6 +5,7 @@ import dataclasses
 from open_spiel.python.algorithms.psro_v2 import optimization_oracle
 
 from open_spiel_alphapsro import types
+from open_spiel_alphapsro.agents import kinds
 from open_spiel_alphapsro.oracles import base
 from open_spiel_alphapsro.oracles import best_response
 from open_spiel_alphapsro.oracles import open_spiel_oracles
@@ -19,7 +20,7 @@ ORACLES: dict[str, base.Oracle] = {
     best_response.Oracle(),
     pbr.Oracle(),
     pbr.Oracle(novelty_bound=True),
-    *map(reinforcement.Learner, reinforcement.DEFAULT_OPTIONS),
+    *map(reinforcement.Learner, kinds.KINDS),
   )
 }
 

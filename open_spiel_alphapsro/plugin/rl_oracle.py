@@ -1,6 +1,7 @@
 """A drop-in for OpenSpiel's `RLOracle` that plays many episodes at once."""
 
 from collections.abc import Mapping, Sequence
+import functools
 import math
 from typing import Any
 
@@ -12,9 +13,10 @@ import pyspiel
 
 from open_spiel_alphapsro import types
 from open_spiel_alphapsro.agents import policy as policy_lib
+from open_spiel_alphapsro.games.trees import phantom_episodes
 from open_spiel_alphapsro.oracles import frozen_agents
 from open_spiel_alphapsro.oracles import open_spiel_oracles
-from open_spiel_alphapsro.oracles import reinforcement
+from open_spiel_alphapsro.oracles import trainer
 from open_spiel_alphapsro.plugin import _requests
 from open_spiel_alphapsro.plugin import _stand_in
 from open_spiel_alphapsro.support import checks
@@ -99,12 +101,12 @@ class RLOracle(_stock.RLOracle, open_spiel_oracles.Recorded):
       np.random.randint(2**31) if seed is None else seed  # noqa: NPY002
     )
 
-  def _read_schedule(self) -> reinforcement.Schedule:
+  def _read_schedule(self) -> trainer.Schedule:
     """Reads OpenSpiel's attributes, which scripts change between iterations."""
     episodes = checks.number(
       "number_training_episodes", self._number_training_episodes, 0, 1e18
     )
-    return reinforcement.Schedule(
+    return trainer.Schedule(
       math.ceil(episodes),
       self._self_play_proportion,
       self._kwargs.get("preference_based", False),
@@ -191,17 +193,19 @@ class RLOracle(_stock.RLOracle, open_spiel_oracles.Recorded):
         strategy_sampler,
         **oracle_specific_execution_kwargs,
       )
+    jobs: list[list[Any]]
     jobs = [list(map(self._job, entries)) for entries in training_parameters]
-    reinforcement.train(
-      self._env.game,
-      [job for entries in jobs for job in entries],
+    flat = [job for entries in jobs for job in entries]
+    trainer.Trainer(
+      functools.partial(phantom_episodes.play, self._env.game),
       self._read_schedule(),
       _requests.shares_population(training_parameters),
-      self._rng,
-    )
+    ).train(flat, self._rng)
+    for job in flat:
+      job.policy.freeze()
     return [[job.policy for job in entries] for entries in jobs]
 
-  def _job(self, parameters: _requests.Parameters) -> reinforcement.Job:
+  def _job(self, parameters: _requests.Parameters) -> trainer.Job:
     player, parent = parameters["current_player"], parameters.get("policy")
     sigma = self._kwargs.get("sigma", 0.0)
     if not isinstance(parent, self._best_response_class):
@@ -218,7 +222,7 @@ class RLOracle(_stock.RLOracle, open_spiel_oracles.Recorded):
         parent._learner = given._learner
       else:
         sigma = 0.0
-    policy = policy_lib.offspring(parent, self._rng.spawn(1)[0], sigma)
-    return reinforcement.Job(
+    policy = parent.offspring(self._rng.spawn(1)[0], sigma)
+    return trainer.Job(
       player, policy, parameters["total_policies"], _requests.joint(parameters)
     )

@@ -195,6 +195,7 @@ def of_run(
   budget: tuple[int, types.MetaSolver, bool] | None,
   pool: futures.Executor | None,
   episode_timeout: float | None,
+  shares_pool: bool = False,
 ) -> tuple[referee_lib.Referee | None, Filler]:
   """Returns who plays a run's episodes, if it has any, and its filler.
 
@@ -205,11 +206,16 @@ def of_run(
     budget: The last three attributes of `OnBudget`, if the run has a budget.
     pool: Plays the episodes.
     episode_timeout: The seconds that one of them may take.
+    shares_pool: Whether the oracle would use a pool too. The run's numbers
+      are then the same without one.
   """
   if arena.exact is not None and not budget:
     timeouts.checked(episode_timeout)
     checks.unused(
-      {"pool": pool is not None, "episode_timeout": episode_timeout},
+      {
+        "pool": pool is not None and not shares_pool,
+        "episode_timeout": episode_timeout,
+      },
       "this game's payoffs come from its tables or its tree",
     )
     return None, AtOnce()
@@ -221,4 +227,6 @@ def of_run(
   if arena.is_black_box:
     return referee, Evenly(referee)
   referee.is_shareable = episodes.is_stateless
-  return referee, EntryByEntry(referee, journal, pool is not None)
+  return referee, EntryByEntry(
+    referee, journal, pool is not None or shares_pool
+  )

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection
 from concurrent import futures
 import contextlib
+import dataclasses
 import math
 import time
 from typing import Any
@@ -14,8 +15,11 @@ from open_spiel_alphapsro import types
 from open_spiel_alphapsro.games import arena as arenas
 from open_spiel_alphapsro.games import meta_game as meta_game_lib
 from open_spiel_alphapsro.games.episodes import journal
+from open_spiel_alphapsro.games.episodes import referee
 from open_spiel_alphapsro.oracles import base as oracles
+from open_spiel_alphapsro.oracles import context as context_lib
 from open_spiel_alphapsro.oracles import pbr_search
+from open_spiel_alphapsro.oracles import reinforcement
 from open_spiel_alphapsro.psro import evaluation
 from open_spiel_alphapsro.psro import filling
 from open_spiel_alphapsro.psro import lower_bound
@@ -53,6 +57,7 @@ class Run:
     journal: The episodes of the iteration under way.
     referee: Plays episodes, if the run needs any.
     evaluating: Gives the context in which new members get their payoffs.
+    context: What the oracle is lent. Its training goes as far as the members.
   """
 
   def __init__(
@@ -67,7 +72,7 @@ class Run:
     Args:
       spec: The settings.
       arena: The game.
-      pool: Plays the episodes.
+      pool: Plays the episodes, and trains learners.
       episode_timeout: The seconds that one of them may take.
     """
     self.meta = meta = meta_game_lib.MetaGame(arena)
@@ -90,6 +95,9 @@ class Run:
       )
     self._oracle = spec.oracle.oracle()
     self._oracle.check(arena)
+    self.context = context_lib.Context(pool=referee.as_executor(pool))
+    if isinstance(self._oracle, reinforcement.Oracle):
+      self.context.training = context_lib.Training()
     self._selection = selection_lib.Selection(
       spec.training_strategy_selector,
       spec.number_policies_selected,
@@ -113,6 +121,7 @@ class Run:
       (budget, self._solver, solver.ordinal) if budget else None,
       pool,
       episode_timeout,
+      self._oracle.uses_pool,
     )
     self._check_episodes(profiles=1)
     self._keep_repeats = bool(spec.keep_repeats)
@@ -158,6 +167,11 @@ class Run:
       "there is no evaluation_solver",
     )
     self._selection.warn_of_unused_options(by_sink, len(self.meta.tables) == 1)
+    if self._oracle.keeps_learners:
+      checks.unused(
+        {"The choice of members to train from": self._selection.chooses},
+        "a living learner goes on from its own weights. Try living=False",
+      )
     if arena.exact is None:
       checks.unused(
         {"keep_repeats=False": spec.keep_repeats is False},
@@ -200,8 +214,10 @@ class Run:
     history: result_lib.History,
     converged: bool,
     evaluated: solvers.Solution | None,
+    training: context_lib.Training | None,
   ) -> None:
     """Takes up a run whose complete meta-game is in `meta`."""
+    self.context.training = training
     self.history, self.converged = list(history), converged
     if self._evaluation:
       self._evaluation.latest = evaluated
@@ -230,10 +246,12 @@ class Run:
     if self._is_between:
       # A second try starts from a new request, whose generator is unused.
       request, self._request = self._request, None
-      answers = self._oracle(
-        request or self._new_request(len(self.history) - 1)
-      )
-      if not self.meta.add(answers, self._keep_repeats):
+      request = request or self._new_request(len(self.history) - 1)
+      context = dataclasses.replace(self.context)
+      object.__setattr__(request, "_context", context)
+      added = self.meta.add(self._oracle(request), self._keep_repeats)
+      self.context.training = context.training
+      if not added:
         self.converged = True
         self._report()
         return False
@@ -330,6 +348,7 @@ class Run:
       self.meta, self.meta_strategy, self._equilibrium
     )
     measures |= metrics.measure(request, self._oracle, self._spec.alpha_conv)
+    measures |= self._training_measures()
     before = self.history[-1]["seconds"] if self.history else 0.0
     self.history.append(
       {
@@ -341,6 +360,15 @@ class Run:
     )
     self._bound = None
     self._report()
+
+  def _training_measures(self) -> dict[str, float]:
+    if (training := self.context.training) is None:
+      return {}
+    totals = {"steps": sum(training.steps), "episodes": training.episodes}
+    # A released folder did not count what its learners had trained.
+    is_uncounted = self.history and "steps" not in self.history[-1]
+    is_ours = isinstance(self._oracle, reinforcement.Oracle)
+    return {**({} if is_uncounted and is_ours else totals), **training.returns}
 
   def _report(self) -> None:
     """Adds the evaluation solver's measures to the last entry, if it is due."""

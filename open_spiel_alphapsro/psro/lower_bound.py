@@ -5,9 +5,11 @@ answers gain no more than that, and fresh episodes estimate how much.
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
+from open_spiel_alphapsro.games import arena as arenas
 from open_spiel_alphapsro.games import meta_game as meta_game_lib
 from open_spiel_alphapsro.games.episodes import batches
 from open_spiel_alphapsro.games.episodes import journal
@@ -105,28 +107,30 @@ def measure(
     else:
       gains = answers.sum(axis=0)
     gains = gains - played[0][:, players].sum(axis=1)
-  low, high = _interval(meta, gains, played, players, rng)
+  known = meta.payoffs.reshape(arena.num_players, -1).T
+  low, high = interval(arena, gains, played, players, known, rng)
   bound = {KEY: float(gains.mean()), f"{KEY}_low": low, f"{KEY}_high": high}
   return bound, len(spans)
 
 
-def _interval(
-  meta: meta_game_lib.MetaGame,
+def interval(
+  arena: arenas.Arena[Any],
   gains: np.ndarray,
   played: np.ndarray,
   players: list[int],
+  known: np.ndarray,
   rng: np.random.Generator,
 ) -> tuple[float, float]:
   """Returns a 95% interval for the mean gain.
 
   Args:
-    meta: Knows the game's range, or else the payoffs seen so far.
+    arena: May know the game's range.
     gains: [N] the answers' payoffs less the meta-strategy's, summed.
     played: [L, N, K] the payoffs of the episodes behind them.
     players: Those whose gains are summed.
+    known: [M, K] other payoffs that were seen.
     rng: For the bootstrap.
   """
-  arena = meta.arena
   each, together = arena.payoff_range(1), arena.payoff_range(len(players))
   if each and together:
     least = len(players) * each[0] - together[1]
@@ -135,12 +139,7 @@ def _interval(
     if least - slack <= gains.min() and gains.max() <= most + slack:
       return mean_intervals.bounded(gains, least, most, rng)
   # The game states no range, or breaks it. What was seen has to stand in.
-  seen = np.vstack(
-    [
-      played.reshape(-1, arena.num_players),
-      meta.payoffs.reshape(arena.num_players, -1).T,
-    ]
-  )[:, players]
+  seen = np.vstack([played.reshape(-1, arena.num_players), known])[:, players]
   sums, lows, highs = seen.sum(axis=1), seen.min(axis=0), seen.max(axis=0)
   if arena.symmetric and players:
     lows[:], highs[:] = lows.min(), highs.max()
@@ -156,6 +155,7 @@ def _interval(
   if players and min(ends) == max(ends):
     checks.warn(
       "The payoffs have never varied, so the lower bound's interval has no "
-      "width. If the game has rare outcomes, raise bound_samples."
+      "width. If the game has rare outcomes, raise bound_samples, or the "
+      "episodes of ap.exploit."
     )
   return float(min(ends)), float(max(ends))

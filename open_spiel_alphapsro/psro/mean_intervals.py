@@ -1,10 +1,23 @@
 """95% intervals for the mean of samples that may be few, skewed or constant."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy import special
 
 _TAIL = 0.025
 _DRAWS = 4000
+_LEVELS = 2000
+
+
+def _grouped(samples: np.ndarray) -> Iterable[tuple[float, int]]:
+  """Returns values with their counts. Of very many, the closest are merged."""
+  values, counts = np.unique(samples, return_counts=True)
+  if len(values) <= _LEVELS:
+    return zip(values, counts)
+  counts, _ = np.histogram(samples, _LEVELS)
+  sums, _ = np.histogram(samples, _LEVELS, weights=samples)
+  return zip(sums[counts > 0] / counts[counts > 0], counts[counts > 0])
 
 
 def bounded(
@@ -24,7 +37,7 @@ def bounded(
   """
   unseen = rng.standard_exponential(_DRAWS)
   weights, totals = unseen.copy(), np.zeros(_DRAWS)
-  for value, count in zip(*np.unique(samples, return_counts=True)):
+  for value, count in _grouped(samples):
     drawn = rng.standard_gamma(count, _DRAWS)
     weights += drawn
     totals += value * drawn

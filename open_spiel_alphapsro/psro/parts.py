@@ -64,12 +64,15 @@ def _populated(
 
 
 def exact_arena(game: types.Game, purpose: str) -> arenas.ExactArena[Any]:
-  advice = f"{purpose} is never estimated. Try a smaller form of the game."
+  advice = (
+    f"{purpose} is never estimated. Try a smaller form of the game. "
+    f"{arenas.TRY_EXPLOIT}"
+  )
   arena = _arena(game, advice)
   if arena.exact is None:
     raise ValueError(
       f"{purpose} needs payoff tables or a game whose tree can be walked, and "
-      "is never estimated."
+      f"is never estimated. {arenas.TRY_EXPLOIT}"
     )
   return arena.exact
 

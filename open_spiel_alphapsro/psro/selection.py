@@ -55,6 +55,11 @@ class Selection:
     count = checks.integer("number_policies_selected", self.count, 1)
     object.__setattr__(self, "count", count)
 
+  @property
+  def chooses(self) -> bool:
+    """Whether it matters which members are trained from."""
+    return self.selector != DEFAULT or bool(self.rectified or self.target)
+
   def under(self, solver: registry.Entry) -> "Selection":
     """Returns the selection that a meta-solver makes of this one."""
     if not solver.rectified:

@@ -14,6 +14,7 @@ from typing import Any
 import pyspiel
 
 from open_spiel_alphapsro import types
+from open_spiel_alphapsro.agents import kinds
 from open_spiel_alphapsro.games import arena as arenas
 from open_spiel_alphapsro.games.open_spiel import loading
 from open_spiel_alphapsro.games.tables import table_arena
@@ -89,7 +90,7 @@ class Part:
   def oracle(self) -> oracles.Oracle:
     if self.given is not None:
       return self.given
-    if self.name in reinforcement.DEFAULT_OPTIONS:
+    if self.name in kinds.KINDS:
       return reinforcement.Learner(self.name, **self.options)
     return oracle_registry.get(self.name)
 

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from open_spiel_alphapsro.agents import learner as learner_lib
-from open_spiel_alphapsro.agents import networks
 from open_spiel_alphapsro.soccer import matches
 from open_spiel_alphapsro.support import fingerprints
 from open_spiel_alphapsro.training import archives
@@ -78,15 +77,9 @@ def _agents(
   """Returns agents of one kind, with one row of weights each."""
   cuts = np.cumsum([len(network.weights) for network in like.networks])[:-1]
   agents = []
-  for row in rows.astype(np.float32):
-    if not np.isfinite(row).all():
-      raise ValueError("a weight is not a number")
+  for row in rows:
     agent = like.copy(like.rng)
-    agent.networks = [
-      networks.Network(network.sizes, weights)
-      for network, weights in zip(like.networks, np.split(row, cuts))
-    ]
-    agent.restart()
+    agent.set_weights(np.split(row, cuts))
     agents.append(agent)
   return agents
 

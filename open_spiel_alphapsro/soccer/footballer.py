@@ -137,7 +137,7 @@ class Footballer(ddpg.DDPG):
     return super().act(_read(observations).inputs, masks, rng, explore)
 
   def lessons(
-    self, steps: learner.Episode, ends: np.ndarray
+    self, steps: learner.Trajectory, ends: np.ndarray
   ) -> ddpg.Transitions:
     """Pays for running to a place and not to the ball."""
     reading = _read(steps.observations)

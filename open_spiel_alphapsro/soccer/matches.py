@@ -17,7 +17,6 @@ import cloudpickle
 import numpy as np
 
 from open_spiel_alphapsro.agents import learner as learner_lib
-from open_spiel_alphapsro.agents import ppo
 from open_spiel_alphapsro.soccer import teams
 from open_spiel_alphapsro.support import checks
 from open_spiel_alphapsro.support import compiled
@@ -181,8 +180,7 @@ def train(
     agent and distinct.setdefault(agent.networks[0].weights.tobytes(), agent)
     for agent in opponents
   ]
-  # PPO takes all that it learns from to come from its present policy.
-  in_waves = isinstance(learner, ppo.PPO)
+  in_waves = learner.on_policy
 
   def draws() -> Iterator[Agent]:
     while played < steps:
@@ -200,7 +198,7 @@ def train(
         )
         masks = np.ones((len(match.steps), count), bool)
         episodes += [
-          learner_lib.Episode(seen, masks, done, earned.astype(np.float32))
+          learner_lib.Trajectory(seen, masks, done, earned.astype(np.float32))
           for seen, done, earned in zip(views, actions, rewards)
         ]
       if episodes and (in_waves or tick % 4 == 0):
@@ -208,7 +206,8 @@ def train(
         episodes = []
     if episodes:
       learner.learn(episodes)
-  return learner.copy(rng), learner.memory()
+    learner.finish()
+  return learner.settled_copy(), learner.memory()
 
 
 class Record(NamedTuple):

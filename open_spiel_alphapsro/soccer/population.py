@@ -16,8 +16,10 @@ import numpy as np
 
 from open_spiel_alphapsro.agents import descent
 from open_spiel_alphapsro.agents import dqn
+from open_spiel_alphapsro.agents import kinds
 from open_spiel_alphapsro.agents import learner as learner_lib
 from open_spiel_alphapsro.agents import ppo
+from open_spiel_alphapsro.oracles import reinforcement
 from open_spiel_alphapsro.ranking import alpharank
 from open_spiel_alphapsro.soccer import checkpoints
 from open_spiel_alphapsro.soccer import footballer
@@ -103,13 +105,35 @@ class Population:
   history: list[dict[str, Any]]
 
 
+def _checked(learner: object) -> reinforcement.Learner | None:
+  """Checks the argument `learner`."""
+  if isinstance(learner, str):
+    return reinforcement.Learner(learner)
+  if isinstance(learner, reinforcement.Learner):
+    usual = reinforcement.Learner(learner.kind, **learner.overrides)
+    checks.unused(
+      {"A learner's schedule": learner != usual},
+      "the plan gives the steps and the self-play, and all learners live on",
+    )
+  elif learner is not None:
+    raise ValueError(f"learner must be an ap.Learner, not {learner!r:.60}.")
+  return learner
+
+
 def _new_learner(
-  factory: matches.Factory, steps: int, seed: Sequence[int]
+  factory: matches.Factory,
+  given: reinforcement.Learner | None,
+  steps: int,
+  seed: Sequence[int],
 ) -> learner_lib.Learner:
   kind, rng = matches.environments(factory)[0], np.random.default_rng(seed)
+  sizes = kind.observation_size, kind.num_actions
+  if given:
+    settings = kinds.defaults(given.kind, None, kind.continuous)
+    settings |= given.overrides
+    return kinds.build(given.kind, sizes, kind.continuous, settings, rng)
   if mujoco_soccer.is_stock(kind):
     return footballer.new(kind.reset(0)[0, 0], kind.control_timestep, rng)
-  sizes = kind.observation_size, kind.num_actions
   if kind.continuous:
     return ppo.PPO(*sizes, ppo.Options(), rng)
   options: dict[str, Any] = _DQN_OPTIONS | {
@@ -283,6 +307,7 @@ def train(
   *,
   output_dir: str | os.PathLike[str] | None = None,
   resume: bool = False,
+  learner: str | reinforcement.Learner | None = None,
 ) -> Population:
   """Trains a population. The result does not depend on the executor.
 
@@ -301,6 +326,8 @@ def train(
     resume: Whether to continue the run in `output_dir`, with the result that it
       would have had. Only `plan.iterations` may differ. A finished run is
       returned as it is.
+    learner: "ppo", another of our learners, or an `ap.Learner` for its options.
+      By default the one that was tuned for this kind of environment.
 
   Returns:
     The trained agents, best first, and the history.
@@ -316,14 +343,19 @@ def train(
   """
   checks.choice("method", method, METHODS)
   folder = folder_lib.Folder.of(output_dir, "soccer", resume)
+  given = _checked(learner)
   descent.tensorflow()
   progress = checkpoints.Progress(
     [
-      _new_learner(factory, plan.steps, [seed, 0, i])
+      _new_learner(factory, given, plan.steps, [seed, 0, i])
       for i in range(plan.learners)
     ]
   )
   call: dict[str, Any] = {}
+  settings = {"method": method, "seed": seed, **dataclasses.asdict(plan)}
+  if given:
+    options = dataclasses.asdict(progress.learners[0].options)
+    settings |= {f"learner.{name}": value for name, value in options.items()}
 
   def keep(learner: int | None = None) -> None:
     if folder:
@@ -340,12 +372,7 @@ def train(
   show = functools.partial(_show, "the training of learners")
   with folder_lib.working_in(folder):
     if folder:
-      call, progress = checkpoints.opened(
-        folder,
-        factory,
-        {"method": method, "seed": seed, **dataclasses.asdict(plan)},
-        progress,
-      )
+      call, progress = checkpoints.opened(folder, factory, settings, progress)
     while len(progress.history) < plan.iterations:
       calls = _training(progress, method, plan, seed)
       tasks = _tasks(pool, matches.train, factory, calls)

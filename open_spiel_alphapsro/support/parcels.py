@@ -84,8 +84,9 @@ def _from_scheduler(name: str) -> bytes:
 class Depot:
   """The large values that a pool's workers can fetch."""
 
-  def __init__(self, pool: futures.Executor) -> None:
-    self._pool = pool
+  def __init__(self, pool: futures.Executor, small_too: bool = False) -> None:
+    """With `small_too`, a worker also keeps small values from task to task."""
+    self._pool, self._least = pool, 1 if small_too else _LARGE_BYTES
     # By the value's id. Equal values stay two objects on a worker too.
     self._parcels: dict[int, _Parcel] = {}
 
@@ -104,7 +105,7 @@ class Depot:
     self._drop(self._parcels.keys() - values.keys() - set(map(id, others)))
     for key, value in values.items():
       pickled = workers.dumps(value, self._pool) or b""
-      is_large = len(pickled) >= _LARGE_BYTES
+      is_large = len(pickled) >= self._least
       digest = hashlib.sha256(pickled).digest() if is_large else b""
       if key in self._parcels and self._parcels[key].digest != digest:
         self._drop([key])

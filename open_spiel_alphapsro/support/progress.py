@@ -35,6 +35,9 @@ class Bar:
   def advance(self, steps: int = 1) -> None:
     """Adds finished steps."""
 
+  def within(self, share: float) -> None:
+    """Says how much of the step under way is done."""
+
   def expect(self, total: int | None, done: int = 0) -> None:
     """Sets the number of steps, once it is known, and how many are past."""
 
@@ -48,7 +51,14 @@ class ShownBar(Bar):
 
   def advance(self, steps: int = 1) -> None:
     with self._lock:
+      if steps:
+        self._meter.n = int(self._meter.n)
       self._meter.update(steps)
+
+  def within(self, share: float) -> None:
+    with self._lock:
+      self._meter.n = round(int(self._meter.n) + min(share, 0.99), 2)
+      self._meter.update(0)
 
   def expect(self, total: int | None, done: int = 0) -> None:
     with self._lock:

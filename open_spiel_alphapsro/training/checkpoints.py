@@ -11,6 +11,7 @@ from open_spiel_alphapsro import types
 from open_spiel_alphapsro.games import arena as arenas
 from open_spiel_alphapsro.games import meta_game
 from open_spiel_alphapsro.games import sketches
+from open_spiel_alphapsro.oracles import context
 from open_spiel_alphapsro.psro import evaluation
 from open_spiel_alphapsro.psro import loop
 from open_spiel_alphapsro.psro import spec as spec_lib
@@ -28,8 +29,13 @@ _PREFIXES = dict(zip(spec_lib.SOLVER_KEYS, ("", evaluation.PREFIX)))
 _SMALL_JOINT = 256
 
 
-def _fingerprint(arena: arenas.Arena[Any]) -> str:
+def fingerprint(arena: arenas.Arena[Any]) -> str:
   return hashlib.sha256(arena.fingerprint).hexdigest()
+
+
+def _training_in(archive: archives.Archive) -> context.Training | None:
+  stored = archive.header.get("training")
+  return context.Training.restored(stored, archive.arrays)
 
 
 class Checkpoint:
@@ -41,6 +47,7 @@ class Checkpoint:
     payoffs: [K, n_1, ..., n_K] the meta-game.
     members: One list per population.
     num_tables: How many tables the meta-solver took.
+    training: What our learners have done, if any have.
   """
 
   def __init__(self, path: pathlib.Path, archive: archives.Archive) -> None:
@@ -56,6 +63,7 @@ class Checkpoint:
       sizes = arenas.per_seat(list(map(len, self.members)), len(self.payoffs))
       if list(self.payoffs.shape[1:]) != sizes:
         raise ValueError("its meta-game does not fit its populations")
+      self.training = _training_in(archive)
       self.num_tables = len(self._marginals(""))
       done = [entry["iteration"] for entry in self.header["history"]]
       if not done or done != list(range(len(done))):
@@ -104,7 +112,7 @@ class Checkpoint:
 
   def restore(self, meta: meta_game.MetaGame, store: members_lib.Store) -> str:
     """Fills an empty meta-game. Says so if the game's payoffs have changed."""
-    if self.header["game"] != _fingerprint(meta.arena):
+    if self.header["game"] != fingerprint(meta.arena):
       raise ValueError(
         f"{self._path} was written for another form of {self.spec.game}. Use "
         "the versions that run.json lists."
@@ -155,7 +163,7 @@ class Writer:
     self.call: folder_lib.Call = {}
     self.store = members_lib.Store(folder.path, run.meta, save, load)
     self._game = {
-      "game": _fingerprint(arena),
+      "game": fingerprint(arena),
       "payoffs": arena.sketch,
       "tie_tolerance": arena.tie_tolerance,
     }
@@ -175,7 +183,9 @@ class Writer:
         checkpoint.header,
         checkpoint.solution("evaluation_solver"),
       )
-      run.resume(header["history"], header["converged"], evaluated)
+      run.resume(
+        header["history"], header["converged"], evaluated, checkpoint.training
+      )
     if not path.exists():
       return
     advice = " Remove it, and the run makes that iteration's members again."
@@ -186,16 +196,24 @@ class Writer:
       self._awaited = len(run.history)
       if run.finished:  # They wait until the run is extended.
         return
+      run.context.training = _training_in(archive) or run.context.training
       if archive.header["format"] < archives.FORMAT:
         listed, firsts = archive.header["members"], self.store.joined
         archive = legacy.members(listed, archive.arrays, firsts)
       self.store.restore(archive)
 
+  def _members(self, newcomers: bool) -> archives.Archive:
+    """Returns `Store.archive`, with the training that led to those members."""
+    header, arrays = self.store.archive(newcomers)
+    training = self._run.context.training
+    said, numbers = training.stored() if training else (None, {})
+    return archives.Archive({**header, "training": said}, {**arrays, **numbers})
+
   def keep_newcomers(self) -> None:
     """Stores the members that await their payoffs, unless that is done."""
     iteration = len(self._run.history)
     if self._awaited != iteration:
-      header, arrays = self.store.archive(newcomers=True)
+      header, arrays = self._members(newcomers=True)
       self._folder.remove(folder_lib.EPISODES)
       self._folder.sync()
       archives.write(
@@ -222,7 +240,7 @@ class Writer:
       whole: Whether to fold all changes into one file.
     """
     run = self._run
-    listed, member_arrays = self.store.archive(newcomers=False)
+    listed, member_arrays = self._members(newcomers=False)
     arrays = {**member_arrays, "meta_game": run.meta.payoffs}
     if run.filler.results is not None:
       arrays["results"] = run.filler.results

@@ -31,6 +31,7 @@ from open_spiel_alphapsro.psro import result as result_lib
 from open_spiel_alphapsro.psro import spec as spec_lib
 from open_spiel_alphapsro.support import checks
 from open_spiel_alphapsro.support import progress as progress_lib
+from open_spiel_alphapsro.training import board
 from open_spiel_alphapsro.training import checkpoints
 from open_spiel_alphapsro.training import folder as folder_lib
 from open_spiel_alphapsro.training import legacy
@@ -111,6 +112,7 @@ class Driver:
     if not may_prune:
       self._run.check_length()
     self._writer: checkpoints.Writer | None = None
+    self._board: board.Board | None = None
     self._columns: list[str] = []
     # Whether the last iteration's state has yet to be handed out.
     self._is_due = False
@@ -160,6 +162,8 @@ class Driver:
         run.admit(means.initial)
         writer.keep_newcomers()
       writer.call = folder.write_call(call)
+    self._board = board.Board(folder.path)
+    run.context.watch = self._board.learner
     if run.referee:
       run.evaluating = lambda: self._keeping_episodes(folder, writer)
 
@@ -243,18 +247,43 @@ class Driver:
     self._columns = list(dict.fromkeys([*self._columns, *columns]))
     self._run.history[-1] = entry | columns
 
+  def _step(self) -> bool:
+    """Runs an iteration. An error says how to go on without loss."""
+    run, folder = self._run, self._means.folder
+    try:
+      return not run.finished and run.step()
+    except errors.EpisodeError as error:
+      error.resume = self._resume
+      error.partial = run.result() if run.history else None
+      raise
+    except errors.DivergenceError as error:
+      error.partial = run.result()
+      place = f"{folder.path} holds" if folder else "This error's `partial` is"
+      error.args = (
+        f"{error} {place} the run as of iteration {len(run.history) - 1}. To "
+        "go on with other settings, start a run with its populations as "
+        "`initial`.",
+      )
+      raise
+
   def _advance(self, steering: bool) -> bool:
     """Gets the next state ready and stores it; returns False at the end."""
-    run = self._run
-    if not self._is_due:
-      try:
-        if run.finished or not run.step():
-          return False
-      except errors.EpisodeError as error:
-        error.resume = self._resume
-        error.partial = run.result() if run.history else None
-        raise
+    run, curves = self._run, self._board
+    number = len(run.history) - self._is_due
+    with curves.during(number) if curves else contextlib.nullcontext():
+      was_due = self._is_due
+      if not (was_due or self._step()):
+        return False
       self._is_due = True
+      self._hand_out(steering)
+      if curves and run.context.training and not was_due:
+        curves.history(run.history[-1])
+    if self._means.callback:
+      self._means.callback(dict(run.history[-1]))
+    return True
+
+  def _hand_out(self, steering: bool) -> None:
+    """Measures and stores the state that is due."""
     is_measured = False
     try:
       if self._means.measures:
@@ -263,9 +292,6 @@ class Driver:
     finally:  # If either fails, the state stays due for the next loop.
       self._store(steered=is_measured and not steering)
     self._is_due, self._is_steered = False, steering
-    if self._means.callback:
-      self._means.callback(dict(run.history[-1]))
-    return True
 
   def _close(self) -> None:
     """Leaves the folder tidy, and draws its plot."""
@@ -287,6 +313,7 @@ class Driver:
     self, bar: progress_lib.Bar, steering: bool
   ) -> Generator[None, None, None]:
     run = self._run
+    run.context.bar = bar
     bar.expect(run.iterations, max(len(run.history) - 1 - self._is_due, 0))
     with folder_lib.working_in(self._means.folder):
       try:
@@ -301,7 +328,7 @@ class Driver:
         self._store() if sys.is_finalizing() else self._close()
         raise
       finally:
-        self._is_steered = False
+        self._is_steered, run.context.bar = False, progress_lib.Bar()
       self._close()
 
   def _finish(self, bar: progress_lib.Bar) -> result_lib.PsroResult:
@@ -312,8 +339,9 @@ class Driver:
   def _resume(
     self, pool: futures.Executor | None = None
   ) -> result_lib.PsroResult:
+    self._run.context.pool = referee.as_executor(pool)
     if self._run.referee:
-      self._run.referee.pool = referee.as_executor(pool)
+      self._run.referee.pool = self._run.context.pool
     return self._finish(progress_lib.Bar())
 
   def __iter__(self) -> Iterator[result_lib.PsroResult]:

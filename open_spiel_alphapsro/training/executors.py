@@ -7,7 +7,6 @@ import multiprocessing
 from multiprocessing import connection
 import signal
 
-from open_spiel_alphapsro.agents import descent
 from open_spiel_alphapsro.support import checks
 from open_spiel_alphapsro.support import compiled
 from open_spiel_alphapsro.support import extras
@@ -62,6 +61,5 @@ def executor(
 
 def _start_worker(stop: "connection.Connection") -> None:
   signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C ends it silently.
-  descent.keep_to_one_thread()
   workers_lib.exit_after(lambda: connection.wait([stop]))
   workers_lib.follow_parent()

@@ -10,11 +10,12 @@ import math
 from typing import Any, NamedTuple
 
 from open_spiel_alphapsro.agents import descent
+from open_spiel_alphapsro.agents import kinds
 from open_spiel_alphapsro.agents import policy_gradient
 from open_spiel_alphapsro.games.open_spiel import open_spiel_arena
 from open_spiel_alphapsro.games.tables import table_games
 from open_spiel_alphapsro.oracles import registry as oracles
-from open_spiel_alphapsro.oracles import reinforcement
+from open_spiel_alphapsro.oracles import trainer
 from open_spiel_alphapsro.psro import selection
 from open_spiel_alphapsro.psro import spec as spec_lib
 from open_spiel_alphapsro.ranking.graph import models
@@ -22,8 +23,7 @@ from open_spiel_alphapsro.solvers import quantal
 from open_spiel_alphapsro.solvers import registry as solvers
 from open_spiel_alphapsro.support import checks
 
-_LEARNERS = reinforcement.DEFAULT_OPTIONS
-_DQN, _PG = _LEARNERS["dqn"], _LEARNERS["pg"]
+_DQN, _PG, _PPO = (kinds.KINDS[name].options for name in ("dqn", "pg", "ppo"))
 _LAYERS = "oracle.hidden_layers_sizes"
 
 
@@ -67,6 +67,7 @@ def _flag(
   FLAGS[name] = Flag(text, kind, default, minimum, key, learners)
 
 
+_all = functools.partial(_flag, learners=tuple(kinds.KINDS))
 _both = functools.partial(_flag, learners=("dqn", "pg"))
 _dqn = functools.partial(_flag, learners=("dqn",))
 _pg = functools.partial(_flag, learners=("pg",))
@@ -127,21 +128,26 @@ _flag("pbr_nodes", "The work limit of a PBR search in a game tree, in nodes.",
 _flag("alpha_conv", "Whether to measure α-Conv; by default in a game tree only "
       "with PBR.", bool)
 
-_both("number_training_episodes", "episodes for each new policy.",
-      int, reinforcement.DEFAULT_EPISODES, 0, key="episodes")
-_both("self_play_proportion", "the chance that an opponent is also in "
-      "training.", float, 0.0, 0, key="self_play")
-_both("preference_based", "train on winning, and not on payoff.", bool, False)
-_both("sigma", "relative noise on inherited weights.", float, 0.0, 0)
-_both("hidden_layer_size", "the width of a hidden layer.",
-      int, 64, 1, key="hidden_layers_sizes")
-_both("n_hidden_layers", "the number of hidden layers.",
-      int, 2, 0, key="hidden_layers_sizes")
+_all("steps", "decisions in training for each new policy, side by side; for "
+     f"PPO by default {kinds.KINDS['ppo'].schedule['steps']}.", int, None, 0)
+_all("number_training_episodes", "episodes for each new policy, in place of "
+     "steps.", int, trainer.DEFAULT_EPISODES, 0, key="episodes")
+_all("self_play_proportion", "the chance that an opponent is also in training; "
+     f"for PPO by default {kinds.KINDS['ppo'].schedule['self_play']}.",
+     float, 0.0, 0, key="self_play")
+_all("preference_based", "train on winning, and not on payoff.", bool, False)
+_all("sigma", "relative noise on inherited weights.", float, 0.0, 0)
+_all("hidden_layer_size", "the width of a hidden layer.",
+     int, 64, 1, key="hidden_layers_sizes")
+_all("n_hidden_layers", "the number of hidden layers.",
+     int, 2, 0, key="hidden_layers_sizes")
 _both("optimizer_str", "the optimizer.", descent.METHODS, "adam")
-_both("batch_size", f"by default {_DQN['batch_size']} and {_PG['batch_size']}.",
-      int, None, 1)
-_both("learner_options", 'any keywords of ap.Learner, as JSON: {"sigma": 0.1}.',
-      str, "", key="*")
+_all("batch_size", f"by default {_DQN['batch_size']}, {_PG['batch_size']} and "
+     f"{_PPO['batch_size']}.", int, None, 1)
+_all("learner_options", 'any keywords of ap.Learner, as JSON: {"sigma": 0.1}.',
+     str, "", key="*")
+_flag("learning_rate", "the learning rate at first.",
+      float, _PPO["learning_rate"], 0, learners=("ppo",))
 _dqn("dqn_learning_rate", "the learning rate.",
      float, _DQN["learning_rate"], 0, key="learning_rate")
 _dqn("update_target_network_every", "steps between target updates.",
@@ -151,8 +157,9 @@ _dqn("learn_every", "steps between gradient steps.",
 _pg("loss_str", "the actor's loss.", policy_gradient.LOSSES, _PG["loss_str"])
 _pg("num_q_before_pi", "critic steps for each actor step.",
     int, _PG["num_critic_before_pi"], 1, key="num_critic_before_pi")
-_pg("entropy_cost", "the entropy bonus; by default 0.15 / game length.",
-    float, None, 0)
+_flag("entropy_cost", "the entropy bonus; by default 0.15 / game length, and "
+      f"at first {_PPO['entropy_cost']}.", float, None, 0,
+      learners=("pg", "ppo"))
 _pg("critic_learning_rate", "the critic's learning rate.",
     float, _PG["critic_learning_rate"], 0)
 _pg("pi_learning_rate", "the actor's learning rate.",
@@ -206,7 +213,8 @@ def edit(
     value = given[name]
     for key in _keys(name, call):
       if key == _LAYERS:
-        sizes = call.get(key, _DQN["hidden_layers_sizes"])
+        usual = kinds.KINDS[call["oracle"]].options["hidden_layers_sizes"]
+        sizes = call.get(key, usual)
         width = given.get("hidden_layer_size", (*sizes, 64)[0])
         call[key] = [width] * given.get("n_hidden_layers", len(sizes))
       elif key.endswith("*"):
@@ -220,7 +228,7 @@ def edit(
     # The random game is trained on its tables, where a strategy is an index.
     is_random = call["game"].partition("(")[0] == table_games.NAME
     call["kind"] = open_spiel_arena.OpenSpielArena.kind
-    if is_random and call["oracle"] not in _LEARNERS:
+    if is_random and call["oracle"] not in kinds.KINDS:
       call["kind"] = spec_lib.TABLES
   return call
 
@@ -233,7 +241,7 @@ def check(call: Mapping[str, Any], given: Mapping[str, Any]) -> None:
     if not _keys(name, call) and value != FLAGS[name].default
   ]
   if "preference_based" in unused:
-    raise ValueError("--preference_based is for --oracle_type=DQN or PG.")
+    raise ValueError("--preference_based is for --oracle_type=DQN, PG or PPO.")
   if "alpha" in unused or "epsilon" in unused:
     raise ValueError(
       f"--alpha and --epsilon are for α-Rank, not {call['meta_solver']}."

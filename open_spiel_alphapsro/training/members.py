@@ -10,8 +10,8 @@ import numpy as np
 from open_spiel.python import policy as policy_lib
 
 from open_spiel_alphapsro import types
-from open_spiel_alphapsro.agents import environment_policy
-from open_spiel_alphapsro.agents import policy as learned
+from open_spiel_alphapsro.agents import network_policy
+from open_spiel_alphapsro.agents import seating
 from open_spiel_alphapsro.games import arena as arenas
 from open_spiel_alphapsro.games import meta_game
 from open_spiel_alphapsro.games.episodes import batch_policy
@@ -151,10 +151,10 @@ class Store:
     stored: arenas.Stored = None, []
     if isinstance(member, mixtures.MixedPolicy) and not arena.is_black_box:
       stored = self._encode_mixture(k, number, member, suffix)
-    elif isinstance(member, learned.LearnedPolicy) and not arena.is_black_box:
-      stored = learned.encode(member)
-    elif isinstance(member, environment_policy.EnvironmentPolicy):
-      stored = environment_policy.encode(member)
+    elif isinstance(member, network_policy.NetworkPolicy) and (
+      arena.environments or not arena.is_black_box
+    ):
+      stored = member.stored()
     else:
       try:
         stored = arena.encode(k, member)
@@ -231,8 +231,7 @@ class Store:
     if isinstance(kind, dict) and _MIXTURE in kind:
       return self._decode_mixture(kind[_MIXTURE], parts, suffix)
     if isinstance(kind, dict):
-      codec = environment_policy if "environment" in kind else learned
-      return codec.decode(arena.game, k, kind, parts)
+      return seating.restored(arena, k, kind, parts)
     return arena.decode(k, (kind, parts))
 
   def _home(self, k: int, i: str) -> pathlib.Path:

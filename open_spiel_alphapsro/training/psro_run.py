@@ -145,9 +145,9 @@ def run_psro(
       "single_mutation_prd", "qre", "adaptive_qre", "least_exploitable",
       "mgcce", "mwcce", "mgce", "mwce", or a callable that takes payoff tables
       and returns an object with `.pi` and `.marginals`.
-    oracle: "br", "pbr", "novelty_pbr", "dqn", "pg", a `Learner`, an oracle for
-      OpenSpiel's solver, or a callable that takes an `OracleRequest` and
-      returns one list of new strategies per population.
+    oracle: "br", "pbr", "novelty_pbr", "ppo", "dqn", "pg", a `Learner`, an
+      oracle for OpenSpiel's solver, or a callable that takes an
+      `OracleRequest` and returns one list of new strategies per population.
     initial: One list of strategies per population. By default a random profile
       of payoff tables, or random play; a plain `Simulator` has none.
     iterations: The most iterations to run. By default payoff tables run until
@@ -174,7 +174,7 @@ def run_psro(
     bound_samples: How many profiles to draw for the lower bound on NashConv,
       in a game without a tree; 0 for no bound. By default `sims_per_entry`, or
       as many as take a tenth of the `budget`.
-    pool: An executor for the episodes.
+    pool: An executor for the episodes, and for learners that train by steps.
     output_dir: A folder for checkpoints, `metrics.jsonl` and a plot.
     resume: Whether to continue the run in `output_dir`. Only `iterations`,
       `max_pool_length`, `evaluate_every` and `pool` may change.
@@ -200,6 +200,7 @@ def run_psro(
   Raises:
     ValueError: If an argument is bad, or the game cannot be handled.
     EpisodeError: If an episode fails. No finished episode is lost.
+    ConvergenceError: If a learner diverges. Its `partial` is the run so far.
 
   Example:
     The paper's Example 3: from C, PBR finds D, A, B and then the sink X.

@@ -30,7 +30,7 @@ def test_transitions_against_each_episode_by_itself(episodes, lookahead):
     first += length
   times = np.arange(count)[:, np.newaxis]
   found = ddpg.transitions(
-    learner.Episode(times, None, -times, rewards),
+    learner.Trajectory(times, None, -times, rewards),
     ends,
     cut,
     ddpg.Options(lookahead=lookahead, discount_factor=0.9),
@@ -59,7 +59,7 @@ def test_it_learns_an_action_that_pays_a_step_later():
       views = np.array([start, [miss, 1]], np.float32)
       actions = np.array([[action], [rng.uniform(-1, 1)]])
       episodes.append(
-        learner.Episode(
+        learner.Trajectory(
           views, np.ones((2, 1)), actions, np.array([0, -abs(miss)])
         )
       )

@@ -10,17 +10,16 @@ from pettingzoo.classic.tictactoe import tictactoe
 import pytest
 
 import open_spiel_alphapsro as ap
-from open_spiel_alphapsro.agents import environment_policy
+from open_spiel_alphapsro.agents import seating
 from open_spiel_alphapsro.oracles import reinforcement
+from open_spiel_alphapsro.oracles import trainer
 from tests import environments
 
 pytest.importorskip("tensorflow")
 
 
 def trained(game, kind, populations=None, **schedule):
-  oracle = reinforcement.Oracle(
-    kind, schedule=reinforcement.Schedule(**schedule)
-  )
+  oracle = reinforcement.Oracle(kind, schedule=trainer.Schedule(**schedule))
   answers = oracle(environments.request_for(game, populations))
   return [policy for (policy,) in answers]
 
@@ -92,15 +91,15 @@ def test_training_repeats_and_policies_are_stored(kind, make_env):
   game = ap.from_pettingzoo(make_env)
   policies, restored = trained(game, kind, episodes=10), []
   for player, policy in enumerate(trained(game, kind, episodes=10)):
-    header, arrays = environment_policy.encode(policy)
+    header, arrays = policy.stored()
     header = json.loads(json.dumps(header))
-    restored.append(environment_policy.decode(game, player, header, arrays))
+    restored.append(seating.restored(ap.prepare(game), player, header, arrays))
   np.testing.assert_array_equal(
     payoffs(game, restored, 3), payoffs(game, policies, 3)
   )
   other = ap.from_pettingzoo(tictactoe.raw_env)
   with pytest.raises(ValueError, match="not fit"):
-    environment_policy.decode(other, 0, header, arrays)
+    seating.restored(ap.prepare(other), 0, header, arrays)
   with pytest.raises(ValueError, match="was made for"):
     payoffs(other, policies, 1)
 

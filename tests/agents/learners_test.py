@@ -16,20 +16,21 @@ import pytest
 import open_spiel_alphapsro as ap
 from open_spiel_alphapsro.agents import descent
 from open_spiel_alphapsro.agents import dqn
+from open_spiel_alphapsro.agents import kinds
 from open_spiel_alphapsro.agents import networks
 from open_spiel_alphapsro.cli import main
 from open_spiel_alphapsro.games.episodes import episodes as episodes_lib
 from open_spiel_alphapsro.games.episodes import mixtures
-from open_spiel_alphapsro.oracles import reinforcement
+from open_spiel_alphapsro.oracles import trainer
 from open_spiel_alphapsro.plugin import psro_v2
 from open_spiel_alphapsro.plugin import rl_oracle
 from open_spiel_alphapsro.plugin import rl_policy
 
 KUHN = pyspiel.load_game("kuhn_poker")
-DQN = rl_policy.DQNPolicy, reinforcement.DEFAULT_OPTIONS["dqn"]
+DQN = rl_policy.DQNPolicy, kinds.KINDS["dqn"].options
 PG = (
   rl_policy.PGPolicy,
-  reinforcement.default_options("pg", pyspiel.load_game("kuhn_poker")),
+  kinds.defaults("pg", pyspiel.load_game("kuhn_poker").max_game_length()),
 )
 BOTH = pytest.mark.parametrize("kind", [DQN, PG], ids=["dqn", "pg"])
 
@@ -106,7 +107,7 @@ def test_a_gradient_step_equals_finite_differences():
 def test_a_learner_nears_the_best_response(kind):
   pools, joint = uniform(KUHN)
   (first,), (second,) = respond(
-    KUHN, kind, pools, joint, (0, 1), reinforcement.DEFAULT_EPISODES
+    KUHN, kind, pools, joint, (0, 1), trainer.DEFAULT_EPISODES
   )
   # Uniform play gets 1/8 and -1/8; best responses get 1/2 and 5/12.
   assert value(KUHN, [first, pools[1][0]])[0] > 0.42

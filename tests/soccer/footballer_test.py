@@ -52,7 +52,9 @@ def test_the_speed_that_it_takes_out_is_the_one_that_the_game_paid_for():
 def test_only_a_goal_ends_what_a_match_is_worth(reward):
   views = soccer.MujocoSoccer(1).reset(0)[0].repeat(2, axis=0)
   agent = footballer.new(views[0], 0.1, np.random.default_rng(0))
-  steps = learner.Episode(views, None, np.zeros((2, 3)), np.array([0, reward]))
+  steps = learner.Trajectory(
+    views, None, np.zeros((2, 3)), np.array([0, reward])
+  )
   found = agent.lessons(steps, np.array([False, True]))
   first = found.rewards[0, 0], found.discounts[0, 0]
   is_goal = abs(reward) > 5

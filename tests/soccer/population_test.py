@@ -124,3 +124,25 @@ def test_every_phase_runs_on_the_real_simulator(team_size, pool):
   )
   assert first.margins.tolist() == second.margins.tolist()
   assert first.margins.all()
+
+
+def test_ppo_plays_markov_soccer_and_lives_on_in_the_folder(pool, tmp_path):
+  learner = ap.Learner("ppo", rollout_size=64, batch_size=32)
+
+  def train(iterations, learner=learner, **more):
+    plan = soccer.Plan(1, iterations, 100, min_matches=2, max_matches=2)
+    factory = functools.partial(
+      soccer.OpenSpielTeams, "markov_soccer(horizon=10)"
+    )
+    run = soccer.train(
+      factory, "uniform", plan, 0, pool, learner=learner, **more
+    )
+    return [agent.networks[0].weights.tobytes() for agent in run.agents]
+
+  first = train(1, output_dir=tmp_path)
+  assert np.load(tmp_path / "replay_0_1.npz")["replay"][0] >= 100  # Its steps.
+  with pytest.raises(ValueError, match="learner.rollout_size"):
+    train(2, "ppo", output_dir=tmp_path, resume=True)
+  assert train(2, output_dir=tmp_path, resume=True) == train(2) != first
+  with pytest.warns(UserWarning, match="the plan gives the steps"):
+    train(1, ap.Learner("ppo", steps=7))

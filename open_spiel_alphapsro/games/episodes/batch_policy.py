@@ -2,6 +2,8 @@
 
 import abc
 from collections.abc import Callable, Sequence
+import itertools
+import struct
 from typing import TypeAlias
 
 import numpy as np
@@ -63,12 +65,15 @@ def encode(
     use_observation: Whether the tensors are observations.
     dtype: The type of the tensors.
   """
-  if use_observation:
-    tensors = [state.observation_tensor(k) for _, k, state in turns]
-  else:
-    tensors = [state.information_state_tensor(k) for _, k, state in turns]
-  legal = [state.legal_actions(k) for _, k, state in turns]
-  return np.array(tensors, dtype), masks(legal, num_actions)
+  name = "observation_tensor" if use_observation else "information_state_tensor"
+  tensors = [getattr(state, name)(k) for _, k, state in turns]
+  legal = masks([state.legal_actions(k) for _, k, state in turns], num_actions)
+  if not (turns and isinstance(tensors[0], list)):
+    return np.array(tensors, dtype), legal
+  # NumPy takes several times as long over lists of floats.
+  pack = struct.Struct(f"{len(tensors[0])}{np.dtype(dtype).char}").pack
+  packed = bytearray().join(itertools.starmap(pack, tensors))
+  return np.frombuffer(packed, dtype).reshape(len(turns), -1), legal
 
 
 def sample(probabilities: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -55,13 +55,17 @@ class SimulatorArena(arenas.Arena[object]):
   def environments(self) -> environments_lib.Environments | None:
     return pettingzoo_simulator.environments_of(self.game)
 
+  @property
+  def rollouts(self) -> arenas.Rollouts:
+    return self.environments.play if self.environments else super().rollouts
+
   def require_steps(self, purpose: str) -> stepping.Game:
     return self.environments or super().require_steps(purpose)
 
   def require_exact(self, purpose: str) -> arenas.ExactArena[object]:
     raise ValueError(
       f"{purpose} needs payoff tables or a game tree. A Simulator takes an "
-      'oracle of your own, and one from PettingZoo also "pg" or "dqn".'
+      "oracle of your own, and one from PettingZoo also our learners."
     )
 
   @property

@@ -14,6 +14,8 @@ from open_spiel_alphapsro.games.episodes import episodes
 from open_spiel_alphapsro.games.episodes import open_spiel_stepping
 from open_spiel_alphapsro.games.episodes import simulator as simulator_lib
 from open_spiel_alphapsro.games.episodes import stepping
+from open_spiel_alphapsro.games.open_spiel import pickling
+from open_spiel_alphapsro.games.trees import phantom_episodes
 from open_spiel_alphapsro.games.trees import symmetry
 
 _UNIFORM = "uniform"
@@ -39,16 +41,6 @@ class OpenSpielArena(arenas.Arena[arenas.Handle]):
     count = self.num_populations
     return [[policy_lib.UniformRandomPolicy(self.game)] for _ in range(count)]
 
-  def seated(self, policy: object) -> list[object]:
-    """Takes one policy, or one for each player, and returns one for each."""
-    seats = list(policy) if isinstance(policy, list | tuple) else [policy]
-    if len(seats) not in (1, self.num_players):
-      raise ValueError(
-        f"Expected one policy, or one for each of the {self.num_players} "
-        f"players, not {len(seats)}."
-      )
-    return arenas.per_seat(seats, self.num_players)
-
   def evened(self, payoffs: np.ndarray) -> np.ndarray:
     return symmetry.symmetrize(payoffs) if self.symmetric else payoffs
 
@@ -68,6 +60,10 @@ class OpenSpielArena(arenas.Arena[arenas.Handle]):
 
   def require_steps(self, purpose: str) -> stepping.Game:
     return open_spiel_stepping.Game(self.game)
+
+  @property
+  def rollouts(self) -> arenas.Rollouts:
+    return functools.partial(phantom_episodes.play, pickling.allow(self.game))
 
   @property
   def simulator(self) -> simulator_lib.Simulator:

@@ -219,7 +219,8 @@ class PhantomArena(
     for member, mass in zip(members, masses):
       if mass and not member.reach:
         raise ValueError(
-          f"{member.fault} An exact answer needs its probabilities. {_ADVICE}"
+          f"{member.fault} An exact answer needs its probabilities. {_ADVICE} "
+          f"{arenas.TRY_EXPLOIT}"
         )
       if mass and member.reach:
         total[member.reach.outcomes] += mass * member.reach.chances

@@ -21,7 +21,7 @@ from open_spiel_alphapsro.support import compiled
 from open_spiel_alphapsro.support import memory
 from open_spiel_alphapsro.support import progress
 
-_BATCH = 8192
+_BATCH = 2048  # A network's layers for as many states stay in the cache.
 # What building the form takes at most, for each order of filling the board.
 _BYTES_PER_ORDER = 4000
 

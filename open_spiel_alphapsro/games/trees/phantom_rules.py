@@ -10,12 +10,14 @@ import dataclasses
 import functools
 import itertools
 import random
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pyspiel
 
 from open_spiel_alphapsro.support import compiled
+
+_Keys = TypeVar("_Keys", int, np.ndarray)
 
 BITS, FAILED = 5, 16
 MAX_CELLS = 9
@@ -84,10 +86,18 @@ class Rules:
 
   def legal(self, keys: np.ndarray) -> np.ndarray:
     """Returns [B, A] which cells have not been tried."""
-    tries = keys[:, None] >> BITS * np.arange(self.cells) & FAILED - 1
-    legal = np.ones((len(keys), self.cells + 1), bool)
-    np.put_along_axis(legal, tries, False, axis=1)
-    return legal[:, 1:]
+    return _untried(keys, self.cells)
+
+
+@compiled.kernel
+def _untried(keys: np.ndarray, size: int) -> np.ndarray:
+  legal = np.ones((len(keys), size), np.bool_)
+  for b in range(len(keys)):
+    key = keys[b]
+    while key:
+      legal[b, (key & (FAILED - 1)) - 1] = False
+      key >>= BITS
+  return legal
 
 
 @compiled.kernel
@@ -116,8 +126,8 @@ def _unpack(
         tensors[b, places[0, cell]] = 1
 
 
-def extended(key: int, cell: int, failed: bool) -> int:
-  """Returns a key after one more try."""
+def extended(key: _Keys, cell: _Keys, failed: _Keys) -> _Keys:
+  """Returns a key, or many, after one more try."""
   return key << BITS | cell + 1 | FAILED * failed
 
 

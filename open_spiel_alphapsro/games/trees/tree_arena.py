@@ -252,7 +252,8 @@ class TreeArena(
         )
       except bots.BotError as error:
         raise ValueError(
-          f"{error} An exact answer needs its probabilities."
+          f"{error} An exact answer needs its probabilities. "
+          f"{arenas.TRY_EXPLOIT}"
         ) from None
       handles.append([sequence_form.plan(decisions, behavior)])
     return handles, [np.ones(1)] * self.num_players
