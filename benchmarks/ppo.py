@@ -70,12 +70,13 @@ def exploit_tic_tac_toe(seed: int, iterations: int) -> ap.Exploitation:
 
   game = ap.from_pettingzoo(tictactoe.raw_env)
   result = ap.run_psro(game, "qre", "ppo", iterations=iterations, seed=seed)
-  return ap.exploit(game, result, 50_000, seed)
+  return ap.exploit(game, result, 250_000, seed)
 
 
 def pettingzoo() -> None:
+  before = exploit_tic_tac_toe(0, iterations=0)
   for seed in SEEDS:
-    before, after = (exploit_tic_tac_toe(seed, n) for n in (0, 1))
+    after = exploit_tic_tac_toe(seed, iterations=1)
     label = (
       f"PettingZoo's Tic-Tac-Toe, seed {seed} ({_shown(after)} against "
       f"{_shown(before)} for random play)"

@@ -52,6 +52,9 @@ flags.DEFINE_enum(
   "OpenSpiel's or MuJoCo's soccer.",
 )
 flags.DEFINE_list("methods", list(NAMES), "The variants to train.")
+flags.DEFINE_enum(
+  "learner", None, ["ppo", "dqn", "pg"], "By default the environment's own."
+)
 flags.DEFINE_integer("seeds", 1, "Independent runs of each.", 1)
 flags.DEFINE_integer("learners", 2, "Agents that keep training.", 1)
 flags.DEFINE_integer("iterations", 3, "Rounds of training and promotion.", 1)
@@ -107,7 +110,8 @@ def run_folder(method: str, seed: int, plan: soccer.Plan) -> pathlib.Path:
   """Returns where a run lives. Other flags get another; more iterations not."""
   game = FLAGS.environment, getattr(environment(), "args", ())
   sizes = dataclasses.astuple(dataclasses.replace(plan, iterations=1))
-  key = hashlib.sha256(json.dumps([game, sizes]).encode()).hexdigest()[:8]
+  named = [game, sizes, *filter(None, [FLAGS.learner])]
+  key = hashlib.sha256(json.dumps(named).encode()).hexdigest()[:8]
   path = common.folder() / "runs" / f"{method}-{seed}-{key}"
   metrics = path / "metrics.jsonl"
   if metrics.exists() and metrics.read_text().count("\n") > plan.iterations:
@@ -149,6 +153,7 @@ def one_seed(
       functools.partial(print, run, flush=True),
       output_dir=folder,
       resume=(folder / "run.json").exists(),
+      learner=FLAGS.learner,
     )
     history += [run | entry for entry in result.history]
     for place, agent in enumerate(result.agents[: FLAGS.finalists], 1):

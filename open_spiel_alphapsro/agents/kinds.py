@@ -66,6 +66,7 @@ KINDS = {
       "epsilon_end": 0.2,
     },
     {"discount_factor": 0.99},
+    schedule={"round_steps": 50_000},  # Its replay travels with each round.
   ),
   "pg": Kind(
     policy_gradient.PolicyGradient,
@@ -114,6 +115,19 @@ def defaults(
   # suits a short game keeps the play in a long one close to random.
   bonus = {"entropy_cost": 0.05 / max(1, longest / 3)} if kind == "pg" else {}
   return {**entry.options, **bonus}
+
+
+def overridden(
+  usual: Mapping[str, Any], given: Mapping[str, Any]
+) -> dict[str, Any]:
+  """Returns settings with a user's. A schedule's end follows its start."""
+  settings = {**usual, **given}
+  for name, value in given.items():
+    final = f"final_{name}"
+    if final in usual and final not in given:
+      share = checks.number(name, value, 0, 1e30) / usual[name]
+      settings[final] = share * usual[final]
+  return settings
 
 
 def build(

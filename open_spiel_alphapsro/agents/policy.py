@@ -68,19 +68,30 @@ class LearnedPolicy(network_policy.NetworkPolicy, policy_lib.Policy):
     rng: np.random.Generator,
   ) -> np.ndarray:
     """Returns [B] actions, as `choose_actions` would for these tensors."""
-    seen = tensors[:, : self._learner.networks[0].sizes[0]]
-    return self._learner.act(seen, legal, rng)
+    return self._learner.act(self._seen(tensors), legal, rng)
+
+  def _seen(self, tensors: np.ndarray) -> np.ndarray:
+    """Returns its part of information states. An observation is their start."""
+    kind, width = self.game.get_type(), tensors.shape[1]
+    size = self._learner.networks[0].sizes[0]
+    if width != size and not (
+      kind.provides_information_state_tensor
+      and width == self.game.information_state_tensor_size()
+    ):
+      raise ValueError(f"A network for {self.game} cannot play this game.")
+    return tensors[:, :size]
 
   def on_tensors(self, tensors: np.ndarray, legal: np.ndarray) -> np.ndarray:
-    """Returns [B, A] probabilities. An observation may be a tensor's start.
+    """Returns [B, A] probabilities, for information state tensors.
 
     Millions of states are asked in this way, so it keeps to the precision in
     which the policy plays, unless rounding could change a greedy choice.
     """
     learner = self._learner
-    seen = tensors[:, : learner.networks[0].sizes[0]]
     precision = np.float64 if learner.is_greedy else np.float32
-    return learner.probabilities(np.asarray(seen, precision), legal)
+    return learner.probabilities(
+      np.asarray(self._seen(tensors), precision), legal
+    )
 
   def batch_probabilities(
     self, states: Sequence[pyspiel.State], player: int

@@ -75,7 +75,8 @@ class Oracle(base.Oracle):
     }
 
   def _settings(self, arena: arenas.Arena[Any], player: int) -> dict[str, Any]:
-    return seating.defaults(arena, player, self.kind) | dict(self.overrides)
+    usual = seating.defaults(arena, player, self.kind)
+    return kinds.overridden(usual, self.overrides)
 
   def new_policy(
     self, arena: arenas.Arena[Any], player: int, rng: np.random.Generator
@@ -266,6 +267,8 @@ class Learner(Oracle):
     checks.unused(
       {"round_steps": round_steps and steps is None}, "it goes with steps"
     )
+    if round_steps is None:
+      round_steps = usual.get("round_steps")
     given = {
       name: checks.integer(name, count, least)
       for name, count, least in [

@@ -16,10 +16,13 @@ from open_spiel_alphapsro.games.episodes import seeded_policies
 from open_spiel_alphapsro.games.episodes import simulated_arena
 from open_spiel_alphapsro.games.episodes import simulator
 from open_spiel_alphapsro.games.episodes import simulator_arena
+from open_spiel_alphapsro.games.episodes import stepping
 from open_spiel_alphapsro.psro import result as result_lib
 
 # A run's result, one policy for all players, or a list with one for each.
-Given: TypeAlias = object
+Given: TypeAlias = (
+  result_lib.PsroResult | types.Policy | stepping.Function | Sequence[object]
+)
 
 _STATES, _ENVIRONMENTS = 2048, 64
 

@@ -129,8 +129,8 @@ def _new_learner(
   kind, rng = matches.environments(factory)[0], np.random.default_rng(seed)
   sizes = kind.observation_size, kind.num_actions
   if given:
-    settings = kinds.defaults(given.kind, None, kind.continuous)
-    settings |= given.overrides
+    usual = kinds.defaults(given.kind, None, kind.continuous)
+    settings = kinds.overridden(usual, given.overrides)
     return kinds.build(given.kind, sizes, kind.continuous, settings, rng)
   if mujoco_soccer.is_stock(kind):
     return footballer.new(kind.reset(0)[0, 0], kind.control_timestep, rng)

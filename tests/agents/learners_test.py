@@ -84,7 +84,7 @@ def test_a_gradient_step_equals_finite_differences():
     )
     / 2e-6
   )
-  regression = dqn.Regression()
+  regression = descent.Regression()
   for method, expected in [
     ("sgd", gradient),
     ("adam", np.sign(gradient.round(8))),

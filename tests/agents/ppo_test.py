@@ -330,6 +330,15 @@ def test_settings_without_effect_warn(call, message):
     call()
 
 
+def test_a_schedules_end_follows_its_start_unless_it_is_given():
+  learner = ap.Learner(
+    "ppo", entropy_cost=0.025, learning_rate=1, final_learning_rate=1
+  )
+  options = learner.options(ap.prepare(KUHN))
+  assert options["final_entropy_cost"] == pytest.approx(0.01)
+  assert options["final_learning_rate"] == 1
+
+
 @hypothesis.given(st.integers(0, 2**32), st.floats(1e-3, 1e6))
 def test_probabilities_are_a_softmax_over_the_legal_actions(seed, scale):
   rng = np.random.default_rng(seed)

@@ -8,6 +8,7 @@ import pyspiel
 import pytest
 
 import open_spiel_alphapsro as ap
+from open_spiel_alphapsro.agents import policy as learned
 from open_spiel_alphapsro.games.trees import phantom_episodes
 
 
@@ -61,3 +62,11 @@ def test_each_kind_of_policy_earns_its_exact_payoff():
     for first in firsts
   ]
   np.testing.assert_allclose(played, exact, atol=4 / 3000**0.5)
+
+
+@pytest.mark.parametrize("own", ["phantom_ttt", "tic_tac_toe"])
+def test_a_network_for_another_board_game_is_refused(own):
+  rng, game = np.random.default_rng(0), pyspiel.load_game("dark_hex")
+  network = learned.LearnedPolicy(pyspiel.load_game(own), 0, "pg", {}, rng)
+  with pytest.raises(ValueError, match="cannot play"):
+    phantom_episodes.play(game, [[network] * 2], rng)
