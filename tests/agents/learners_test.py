@@ -15,7 +15,6 @@ import pytest
 
 import open_spiel_alphapsro as ap
 from open_spiel_alphapsro.agents import descent
-from open_spiel_alphapsro.agents import dqn
 from open_spiel_alphapsro.agents import kinds
 from open_spiel_alphapsro.agents import networks
 from open_spiel_alphapsro.cli import main
