@@ -15,16 +15,17 @@ _FLUSH_SECONDS = 2.0
 
 
 class Board:
-  """One file of events for each iteration, which a second try replaces."""
+  """Files of events, each of which a second try of its iteration replaces."""
 
   def __init__(self, folder: pathlib.Path) -> None:
     self._folder = folder / FOLDER
     self._writer: Any = None
-    self._iteration, self._flushed = 0, 0.0
+    self._name, self._flushed = "", 0.0
 
   @contextlib.contextmanager
-  def during(self, iteration: int) -> Iterator[None]:
-    self._iteration = iteration
+  def during(self, iteration: int, suffix: str = "") -> Iterator[None]:
+    """Gives what is written meanwhile a file of its own."""
+    self._name = f"events.out.tfevents.{iteration:06d}{suffix}"
     try:
       yield
     finally:
@@ -48,9 +49,10 @@ class Board:
     """Adds a point of a learner's curves, at its population's steps."""
     self._write(f"player_{name}", steps, readings)
 
-  def history(self, entry: Mapping[str, object]) -> None:
+  def history(self, entry: Mapping[str, Any]) -> None:
     """Adds an iteration's measures, at its number."""
-    self._write("history", self._iteration, entry)
+    with self.during(entry["iteration"], ".history"):
+      self._write("history", entry["iteration"], entry)
 
   def _write(self, group: str, step: int, values: Mapping[str, object]) -> None:
     tf = descent.tensorflow()
@@ -61,8 +63,7 @@ class Board:
     with self._writing():
       if self._writer is None:
         self._folder.mkdir(exist_ok=True)
-        path = self._folder / f"events.out.tfevents.{self._iteration:06d}"
-        self._writer = tf.io.TFRecordWriter(str(path))
+        self._writer = tf.io.TFRecordWriter(str(self._folder / self._name))
         first = tf.compat.v1.Event(
           wall_time=event.wall_time, file_version="brain.Event:2"
         )

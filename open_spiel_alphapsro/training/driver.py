@@ -249,9 +249,11 @@ class Driver:
 
   def _step(self) -> bool:
     """Runs an iteration. An error says how to go on without loss."""
-    run, folder = self._run, self._means.folder
+    run, folder, curves = self._run, self._means.folder, self._board
+    number = len(run.history)
     try:
-      return not run.finished and run.step()
+      with curves.during(number) if curves else contextlib.nullcontext():
+        return not run.finished and run.step()
     except errors.EpisodeError as error:
       error.resume = self._resume
       error.partial = run.result() if run.history else None
@@ -260,7 +262,7 @@ class Driver:
       error.partial = run.result()
       place = f"{folder.path} holds" if folder else "This error's `partial` is"
       error.args = (
-        f"{error} {place} the run as of iteration {len(run.history) - 1}. To "
+        f"{error} {place} the run as of iteration {number - 1}. To "
         "go on with other settings, start a run with its populations as "
         "`initial`.",
       )
@@ -268,30 +270,23 @@ class Driver:
 
   def _advance(self, steering: bool) -> bool:
     """Gets the next state ready and stores it; returns False at the end."""
-    run, curves = self._run, self._board
-    number = len(run.history) - self._is_due
-    with curves.during(number) if curves else contextlib.nullcontext():
-      was_due = self._is_due
-      if not (was_due or self._step()):
-        return False
-      self._is_due = True
-      self._hand_out(steering)
-      if curves and run.context.training and not was_due:
-        curves.history(run.history[-1])
-    if self._means.callback:
-      self._means.callback(dict(run.history[-1]))
-    return True
-
-  def _hand_out(self, steering: bool) -> None:
-    """Measures and stores the state that is due."""
+    run = self._run
+    if not (self._is_due or self._step()):
+      return False
+    self._is_due = True
     is_measured = False
     try:
       if self._means.measures:
         self._measure()
+      if self._board and run.context.training:
+        self._board.history(run.history[-1])
       is_measured = True
     finally:  # If either fails, the state stays due for the next loop.
       self._store(steered=is_measured and not steering)
     self._is_due, self._is_steered = False, steering
+    if self._means.callback:
+      self._means.callback(dict(run.history[-1]))
+    return True
 
   def _close(self) -> None:
     """Leaves the folder tidy, and draws its plot."""

@@ -36,7 +36,8 @@ def numbers(folder):
 
 
 def contents(folder):
-  return {path.name: path.read_bytes() for path in folder.iterdir()}
+  paths = (path for path in folder.rglob("*") if path.is_file())
+  return {str(path.relative_to(folder)): path.read_bytes() for path in paths}
 
 
 @pytest.fixture(scope="module")
