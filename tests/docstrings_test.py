@@ -29,7 +29,7 @@ def test_a_function_has_types_arguments_and_an_example(name):
   hints, text = typing.get_type_hints(function), inspect.getdoc(function)
   for argument in inspect.signature(function).parameters:
     assert hints[argument] is not typing.Any, argument
-    assert re.search(rf"^  {argument}: ", text, re.M), argument
+    assert re.search(rf"^  \**{argument}: ", text, re.M), argument
   assert hints["return"] is not typing.Any
   assert ">>> " in text
 

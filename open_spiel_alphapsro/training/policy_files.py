@@ -4,6 +4,7 @@ import os
 import pathlib
 from typing import Any
 
+from open_spiel.python import policy as policy_lib
 import pyspiel
 
 from open_spiel_alphapsro import types
@@ -88,7 +89,7 @@ def save_policy(
 
 def load_policy(
   path: str | os.PathLike[str], game: types.Game | None = None
-) -> Any:
+) -> policy_lib.Policy | list[profiles.MixedStrategy]:
   """Reads what `save_policy` wrote. It needs no TensorFlow.
 
   Args:
