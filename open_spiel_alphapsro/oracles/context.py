@@ -74,6 +74,11 @@ class Context:
   bar: progress.Bar = dataclasses.field(default_factory=progress.Bar)
   watch: Watch = _ignore
 
+  def for_iteration(self) -> "Context":
+    """Returns a copy for the oracle, without the last iteration's returns."""
+    training = self.training and dataclasses.replace(self.training, returns={})
+    return dataclasses.replace(self, training=training)
+
   def __reduce__(self) -> tuple[type, tuple[Training | None]]:
     """Leaves behind what belongs to this process."""
     return type(self), (self.training,)

@@ -383,10 +383,15 @@ def _keep(job: Job, result: Any) -> None:
 
 
 def _show(jobs: Sequence[Job]) -> str:
-  return f"the training of {pools.listed(job.name for job in jobs)}"
+  return f"the training of players {pools.listed(job.name for job in jobs)}"
 
 
 def _explain(error: BaseException, jobs: Sequence[Job]) -> BaseException:
-  if jobs:
-    error.add_note(f"The pool was busy with {_show(jobs)}.")
-  return error
+  if not pools.is_lost(error):
+    return error
+  failure = errors.EpisodeError(
+    f"The pool failed with {type(error).__name__}: {str(error).rstrip('.')}. "
+    "A worker may have died in training."
+  )
+  failure.__cause__ = error
+  return failure

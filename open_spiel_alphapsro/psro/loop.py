@@ -3,7 +3,6 @@
 from collections.abc import Callable, Collection
 from concurrent import futures
 import contextlib
-import dataclasses
 import math
 import time
 from typing import Any
@@ -247,7 +246,7 @@ class Run:
       # A second try starts from a new request, whose generator is unused.
       request, self._request = self._request, None
       request = request or self._new_request(len(self.history) - 1)
-      context = dataclasses.replace(self.context)
+      context = self.context.for_iteration()
       object.__setattr__(request, "_context", context)
       added = self.meta.add(self._oracle(request), self._keep_repeats)
       self.context.training = context.training

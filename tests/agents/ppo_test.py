@@ -158,6 +158,34 @@ def test_learners_outlive_their_copies_and_a_users_wrapper():
   assert steered._run.context.training.living["0"][1][-1][0] >= 1000
 
 
+def test_a_pool_that_breaks_in_training_loses_no_iteration():
+  class Mortal(futures.ThreadPoolExecutor):
+    tasks = 0
+
+    def submit(self, *call):
+      self.tasks += 1
+      if self.tasks > 6:
+        raise futures.BrokenExecutor("A worker was killed.")
+      return super().submit(*call)
+
+  with Mortal(1) as pool, pytest.raises(ap.EpisodeError, match="killed") as c:
+    run("tree", pool=pool)
+  assert len(c.value.partial.history) == 2
+  assert fingerprint(c.value.resume()) == fingerprint(run("tree"))
+
+
+def test_an_iteration_without_training_has_no_returns():
+  def oracle(request):
+    is_first = len(request.populations[0]) == 1
+    return (
+      small()(request) if is_first else [m[:1] for m in request.populations]
+    )
+
+  _, first, second = run("tree", 2, oracle).history
+  assert "response_return_0" in first and "response_return_0" not in second
+  assert first["steps"] == second["steps"] >= 800
+
+
 def test_a_request_with_a_pool_can_be_pickled():
   def oracle(request):
     return small()(pickle.loads(pickle.dumps(request)))
