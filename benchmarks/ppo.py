@@ -76,7 +76,7 @@ def exploit_tic_tac_toe(seed: int, iterations: int) -> ap.Exploitation:
 def pettingzoo() -> None:
   before = exploit_tic_tac_toe(0, iterations=0)
   for seed in SEEDS:
-    after = exploit_tic_tac_toe(seed, iterations=1)
+    after = exploit_tic_tac_toe(seed, iterations=3)
     label = (
       f"PettingZoo's Tic-Tac-Toe, seed {seed} ({_shown(after)} against "
       f"{_shown(before)} for random play)"
@@ -155,7 +155,7 @@ def _theirs(name: str, updates: int) -> float:
   game, length = pyspiel.load_game(name), 9
   envs = [rl_environment.Environment(game) for _ in range(256)]
   agent = ppo.PPO(
-    game.information_state_tensor_shape(),
+    (game.information_state_tensor_size(),),
     game.num_distinct_actions(),
     2,
     num_envs=len(envs),

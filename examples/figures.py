@@ -108,7 +108,7 @@ def error_bars(intervals: npt.ArrayLike) -> tuple[np.ndarray, np.ndarray]:
   return means, np.stack([means - lows, highs - means])
 
 
-def legend(figure: figure_lib.Figure) -> None:
+def legend(figure: figure_lib.Figure, columns: int | None = None) -> None:
   """Lists each label of a figure's panels once, above them."""
   handles: dict[str, artist.Artist] = {}
   for ax in figure.axes:
@@ -118,7 +118,7 @@ def legend(figure: figure_lib.Figure) -> None:
     handles.values(),
     handles,
     loc="outside upper center",
-    ncols=6 if len(handles) <= 6 else 4,
+    ncols=columns or (6 if len(handles) <= 6 else 4),
     frameon=False,
   )
 

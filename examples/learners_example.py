@@ -109,7 +109,7 @@ def plot(rows: Sequence[common.Row]) -> None:
     ax.set(
       title=game, xlabel="Millions of steps, all players", ylabel="NashConv"
     )
-  figures.legend(figure)
+  figures.legend(figure, columns=3)
   figures.save(figure, "learners.png")
 
 
