@@ -160,14 +160,13 @@ def _teach(
   varied.marginals[player] = profile.marginals[player]
   networks = student._learner.networks
   optimizer, done, played = descent.Optimizer("adam", _RATE, 1.0), 0, 0
-  most = max(profile.wave(arena), _FIRST_WAVE)
+  wave = profile.wave(arena)  # The teachers hide whether members keep state.
+  most = max(wave, _FIRST_WAVE)
   while max(done, played) < steps:
     # A short training takes small waves, so that its rate falls smoothly.
     fitting = int(min(steps - done, steps / 20) * played / max(done, played, 1))
     count = min(max(fitting, _FIRST_WAVE), most)
-    lineups, wave = varied.lineups(count, rng), profile.wave(arena)
-    for first in range(0, count, wave):
-      arena.rollouts(lineups[first : first + wave], rng)
+    varied.play(arena, count, rng, wave)
     played += count
     if not lessons:
       continue

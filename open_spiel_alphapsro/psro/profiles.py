@@ -102,13 +102,6 @@ class Profile(NamedTuple):
     members[player], marginals[player] = [member], np.ones(1)
     return Profile(members, marginals)
 
-  def lineups(self, count: int, rng: np.random.Generator) -> list[Any]:
-    seats = (
-      [members[i] for i in rng.choice(len(members), count, p=masses).tolist()]
-      for members, masses in zip(self.members, self.marginals)
-    )
-    return list(zip(*seats))
-
   def wave(self, arena: arenas.Arena[Any]) -> int:
     """Returns how many episodes to play at once; one, if state may be kept."""
     ours = network_policy.NetworkPolicy, seeded_policies.RandomPolicy
@@ -121,11 +114,19 @@ class Profile(NamedTuple):
     return _ENVIRONMENTS if arena.environments else _STATES
 
   def play(
-    self, arena: arenas.Arena[Any], count: int, rng: np.random.Generator
+    self,
+    arena: arenas.Arena[Any],
+    count: int,
+    rng: np.random.Generator,
+    wave: int | None = None,
   ) -> np.ndarray:
-    """Returns the [count, K] returns of some episodes."""
-    lineups, wave = self.lineups(count, rng), self.wave(arena)
-    play = arena.rollouts
+    """Returns the [count, K] returns of episodes, played `wave` at a time."""
+    seats = (
+      [members[i] for i in rng.choice(len(members), count, p=masses).tolist()]
+      for members, masses in zip(self.members, self.marginals)
+    )
+    lineups, play = list(zip(*seats)), arena.rollouts
+    wave = wave or self.wave(arena)
     return np.vstack(
       [play(lineups[i : i + wave], rng) for i in range(0, count, wave)]
     )
