@@ -4,6 +4,8 @@ import dataclasses
 
 import numpy as np
 
+from open_spiel_alphapsro.games import entries as entries_lib
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Matches:
@@ -47,3 +49,6 @@ class Results:
   log: Matches | None = None
   # A mask of the entries that have no result and were filled in, if any are.
   gaps: np.ndarray | None = None
+  # The long form of a log with one population. Its first names are the labels;
+  # any others have no place in the table.
+  entries: entries_lib.Entries | None = None
