@@ -1,7 +1,6 @@
 """Reads numbers as people and spreadsheets write them."""
 
 from collections.abc import Callable, Sequence
-import math
 import re
 
 import numpy as np
@@ -9,26 +8,10 @@ import numpy as np
 from open_spiel_alphapsro.games.tables import tables
 from open_spiel_alphapsro.readers import base
 
-_BLANKS = {
-  "",
-  "-",
-  "--",
-  "---",
-  "–",
-  "—",
-  "−",
-  "x",
-  "×",
-  "*",
-  ".",
-  "?",
-  "na",
-  "n/a",
-  "#n/a",
-  "nan",
-  "null",
-  "none",
-}
+# What a spreadsheet shows for a formula without a value.
+_ERRORS = {"#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#unset!"}
+_BLANKS = {"", "--", "---", "na", "n/a", "nan", "null", "none", *"-–—−x×*.?"}
+_BLANKS |= _ERRORS
 _TIDY = str.maketrans(
   {"−": "-", "–": "-"}
   | {chr(c + 0xFEE0): chr(c) for c in b"0123456789.,%+-"}
@@ -44,6 +27,12 @@ _GROUPED = {
 }
 _ERROR_BAR = re.compile(r"(?:±|\+/-|\\pm) ?[\d.,]++%?$")
 _OTHER = {",": ".", ".": ","}
+
+
+class Typed(str):
+  """A number that was never text, as Python writes it. No mark is in doubt."""
+
+  __slots__ = ()
 
 
 def is_blank(cell: str) -> bool:
@@ -87,29 +76,33 @@ def is_value(cell: str) -> bool:
   return is_blank(cell) or is_number(cell)
 
 
-def _decimal_mark(
-  parts: dict[str, re.Match[str]], where: Callable[[str], str]
-) -> str:
+def _decimal_mark(digits: dict[str, str], where: Callable[[str], str]) -> str:
   """Returns the one mark that fits all numbers, preferring the point."""
-  needs: dict[str, str] = {}
-  doubt = None
-  for cell, match in parts.items():
-    fits = [mark for mark in ".," if _plain(match[2], mark)]
-    if len(fits) == 1:
-      needs.setdefault(fits[0], cell)
-    elif fits and "," in cell:
-      doubt = doubt or cell
-  if len(needs) == 2:
+  first: dict[str, str] = {}  # The first cell for each set of marks that fit.
+  for cell, text in digits.items():
+    if "," in text or "." in text:
+      fits = "".join(mark for mark in ".," if _plain(text, mark))
+      first.setdefault(fits + "?" * (fits == ".," and "," in text), cell)
+  point, comma, doubt = map(first.get, (".", ",", ".,?"))
+  if point and comma:
     raise ValueError(
-      f"{where(needs['.'])} has a decimal point in {needs['.']!r}, but "
-      f"{where(needs[',']).lower()} a decimal comma in {needs[',']!r}."
+      f"{where(point)} has a decimal point in {point!r}, but "
+      f"{where(comma).lower()} a decimal comma in {comma!r}."
     )
-  if doubt and not needs:
+  if doubt and not (point or comma):
     raise ValueError(
       f"{where(doubt)}: the comma in {doubt!r} may mark decimals or thousands."
       " Give --decimal=, or --decimal=. to say which is the decimal mark."
     )
-  return next(iter(needs), ".")
+  return "," if comma else "."
+
+
+def _value(parts: re.Match[str], decimal: str) -> float | None:
+  sign, digits, exponent, divisor, percent = parts.groups("")
+  plain, below = _plain(digits, decimal), float(divisor or 1)
+  if plain is None or not below:
+    return None
+  return float(sign + plain + exponent) / below / (100 if percent else 1)
 
 
 def parse(
@@ -123,47 +116,37 @@ def parse(
     options: The decimal mark, or None to infer it.
   """
   options.applied("decimal")
-  decimal = options.decimal
+
+  def refuse(cell: str, fault: str) -> ValueError:
+    return ValueError(f"{locate(cells.index(cell))}: {cell!r:.40} {fault}.")
+
   try:
-    if decimal == "," or "_" in "".join(cells):
+    if options.decimal == "," or "_" in "".join(cells):
       raise ValueError
     values = np.array([float(cell or "nan") for cell in cells])
   except ValueError:
-    values = _parse_slowly(
-      cells, lambda cell: locate(cells.index(cell)), decimal
+    texts = dict.fromkeys(c for c in cells if not isinstance(c, Typed))
+    parts = {cell: found for cell in texts if (found := _parts(cell))}
+    decimal = options.decimal or _decimal_mark(
+      {c: found[2] for c, found in parts.items()},
+      lambda cell: locate(cells.index(cell)),
     )
-  for index in np.flatnonzero(np.abs(values) > tables.MAX_PAYOFF)[:1]:
-    raise ValueError(
-      f"{locate(index)}: {cells[index]!r:.40} is not a finite payoff of at "
-      f"most {tables.MAX_PAYOFF:g}."
+    known = {cell: _value(found, decimal) for cell, found in parts.items()}
+    for cell in texts:
+      if known.get(cell) is None and not is_blank(cell):
+        raise refuse(cell, "is not a finite number") from None
+    values = np.array(
+      [
+        float(c or "nan") if isinstance(c, Typed) else known.get(c)
+        for c in cells
+      ],
+      float,
     )
+    if any(found[5] for found in parts.values()):
+      for i in np.flatnonzero(np.abs(values) > 1):
+        if not (cells[i] in parts and parts[cells[i]][5]):
+          raise refuse(cells[i], "lacks the % that other cells have") from None
+  for i in np.flatnonzero(np.abs(values) > tables.MAX_PAYOFF):
+    limit = f"{tables.MAX_PAYOFF:g}"
+    raise refuse(cells[i], f"is not a finite payoff of at most {limit}")
   return values
-
-
-def _parse_slowly(
-  cells: Sequence[str], where: Callable[[str], str], decimal: str | None
-) -> np.ndarray:
-  known = dict.fromkeys(cells, math.nan)
-  parts = {}
-  for cell in known:
-    if not is_blank(cell):
-      if not (found := _parts(cell)):
-        raise ValueError(f"{where(cell)}: {cell!r:.40} is not a finite number.")
-      parts[cell] = found
-  decimal = decimal or _decimal_mark(parts, where)
-  percentages = any(match[5] for match in parts.values())
-  for cell, match in parts.items():
-    sign, digits, exponent, divisor, percent = match.groups("")
-    plain = _plain(digits, decimal)
-    if plain is None or not float(divisor or 1):
-      raise ValueError(f"{where(cell)}: {cell!r:.40} is not a finite number.")
-    known[cell] = (
-      float(sign + plain + exponent)
-      / float(divisor or 1)
-      / (100 if percent else 1)
-    )
-    if percentages and not percent and abs(known[cell]) > 1:
-      raise ValueError(
-        f"{where(cell)}: {cell!r:.40} lacks the % that other cells have."
-      )
-  return np.array([known[cell] for cell in cells])

@@ -80,6 +80,16 @@ def damage(form: str) -> Iterator[None]:
     raise ValueError(f"It is not a whole {form} file ({cause:.120}).") from None
 
 
+@contextlib.contextmanager
+def explaining(remark: str) -> Iterator[None]:
+  """Adds what a format knows, if anything, to an error about its rows."""
+  try:
+    yield
+  except ValueError as error:
+    error.args = (f"{error} {remark}".rstrip(),)
+    raise
+
+
 def bounded(stream: IO[bytes] | io.BufferedIOBase) -> io.BytesIO:
   """Reads a stream of unknown length, and stops at the limit."""
   data = io.BytesIO()

@@ -8,6 +8,7 @@ import zipfile
 from open_spiel_alphapsro.games import results as results_lib
 from open_spiel_alphapsro.readers import base
 from open_spiel_alphapsro.readers import sources
+from open_spiel_alphapsro.readers.formats import typed
 from open_spiel_alphapsro.readers.layouts import choice
 from open_spiel_alphapsro.readers.layouts import headers
 
@@ -72,5 +73,5 @@ def read(source: sources.Source, options: base.Options) -> results_lib.Results:
   for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
     for row in values[top + 1 : bottom + 1]:
       row[left : left + 1] = values[top][left : left + 1]
-  rows = ([base.as_cell(v, options.decimal) for v in row] for row in values)
+  rows = (list(map(typed.cell, row)) for row in values)
   return choice.read(enumerate(map(headers.trimmed, rows), 1), options)

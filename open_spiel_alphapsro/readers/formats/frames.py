@@ -1,24 +1,19 @@
 """Reads a pandas DataFrame, without importing pandas."""
 
-from collections.abc import Iterator
+import itertools
 import sys
 from typing import Any, Protocol
 
 from open_spiel_alphapsro.games import results as results_lib
 from open_spiel_alphapsro.readers import base
+from open_spiel_alphapsro.readers import numbers
+from open_spiel_alphapsro.readers.formats import typed
 from open_spiel_alphapsro.readers.layouts import choice
 from open_spiel_alphapsro.readers.layouts import headers
-from open_spiel_alphapsro.readers.roles import titles
 
 
 class DataFrame(Protocol):
-  """A `pandas.DataFrame`, as far as it is read."""
-
-  @property
-  def index(self) -> Any: ...
-
-  @property
-  def columns(self) -> Any: ...
+  """A `pandas.DataFrame`, which has many more attributes."""
 
   @property
   def iloc(self) -> Any: ...
@@ -29,43 +24,54 @@ def recognises(value: object) -> bool:
   return pandas is not None and isinstance(value, pandas.DataFrame)
 
 
-def _rows(frame: DataFrame, decimal: str | None) -> Iterator[list[str]]:
-  """Yields the rows that `to_csv` would write, without a default index."""
-  pandas, index, columns = sys.modules["pandas"], frame.index, frame.columns
-
-  def cells(values: Any) -> list[str]:
-    return [
-      ""
-      if absent
-      else base.as_cell(value, decimal)
-      if pandas.api.types.is_scalar(value)
-      else titles.NESTED
-      for value, absent in zip(values.tolist(), pandas.isna(values).tolist())
-    ]
-
-  def is_default(axis: Any) -> bool:
-    return axis.names == [None] and axis.tolist() == list(range(len(axis)))
-
-  depth = 0 if is_default(index) else index.nlevels
-  corner = [base.as_cell(name) for name in index.names[:depth]]
-  if depth or not is_default(columns):
-    stacked = depth == 1 and any(columns.names)
-    for level, name in enumerate(columns.names):
-      last = level == columns.nlevels - 1
-      lead = (
-        [base.as_cell(name)] if stacked else corner if last else [""] * depth
-      )
-      # A lone name for the columns would pass for the rows' name.
-      lead = lead if any(corner) else [""] * depth
-      yield lead + cells(columns.get_level_values(level))
-    if stacked:
-      yield corner
-  data = [cells(index.get_level_values(level)) for level in range(depth)]
-  data += [cells(frame.iloc[:, i]) for i in range(len(columns))]
-  yield from map(list, zip(*data))
+def _values(series: Any) -> list[Any]:
+  values = series.to_numpy(object, copy=True)
+  values[sys.modules["pandas"].isna(values)] = None
+  return list(values.tolist())
 
 
-def read(frame: DataFrame, options: base.Options) -> results_lib.Results:
-  base.check_cells(len(frame.index) * len(frame.columns))
-  rows = map(headers.trimmed, _rows(frame, options.decimal))
-  return choice.read(enumerate(rows, 1), options)
+def _is_default(axis: Any) -> bool:
+  return axis.names == [None] and axis.tolist() == list(range(len(axis)))
+
+
+def _levels(frame: Any) -> list[Any]:
+  """Returns the levels of the index, apart from mere row numbers."""
+  index, (height, width) = frame.index, frame.shape
+  levels = list(map(index.get_level_values, range(index.nlevels)))
+  first = typed.cells(_values(frame.iloc[0])) if height else []
+  # Numbers may name the rows of a square, or the players of stacked payoffs.
+  named = height <= width and not _is_default(frame.columns)
+  named = named and set(map(str, index)) <= set(map(str, frame.columns))
+  if all(map(numbers.is_value, first)) and not _is_default(index):
+    named |= width == height or width <= len(levels)
+  if named and index.is_unique:
+    return levels
+  return [x for x in levels if x.name or x.inferred_type != "integer"]
+
+
+def read(given: DataFrame, options: base.Options) -> results_lib.Results:
+  """Reads the rows that `to_csv` would write, without row numbers."""
+  frame: Any = given
+  base.check_cells(frame.size)
+  axis, levels = frame.columns, _levels(frame)
+  index = [(typed.cell(x.name), typed.cells(_values(x))) for x in levels]
+  above = [
+    typed.cells(_values(axis.get_level_values(k))) for k in range(axis.nlevels)
+  ]
+  data = [(t, _values(frame.iloc[:, i])) for i, t in enumerate(above[-1])]
+  if axis.nlevels == 1:
+    columns = typed.spread(data)
+    above = [[title for title, _ in columns]]
+  else:
+    columns = [(title, typed.cells(values)) for title, values in data]
+  corner = [title for title, _ in index]
+  if len(corner) == 1 and corner[0] and any(axis.names):
+    head = [[typed.cell(a), *b] for a, b in zip(axis.names, above)] + [corner]
+  else:
+    head = [[""] * len(corner) + row for row in above[:-1]]
+    head += [corner + above[-1]] * bool(corner or not _is_default(axis))
+  rows = itertools.chain(
+    map(headers.trimmed, head), typed.rows(index + columns)
+  )
+  with typed.advice_on_curves(data):
+    return choice.read(enumerate(rows, 1), options)
