@@ -14,13 +14,19 @@ _TEXTS = {
   "draw": "One more text that means a draw; may be empty.",
   "encoding": "The text's encoding, if not Unicode or Windows-1252.",
   "sheet": "A workbook's sheet, by name or number from 1.",
+  "entrant": "The column of the entrants, or one for each seat; a+b is a team.",
+  "match": "The column, or columns, that name a line's match, race or task.",
+  "score": "The column of scores or places, one for each seat, or a score "
+  "table's columns. -time says that less is better; * is a wildcard.",
+  "team": "The column that names an entrant's side within its match.",
+  "weight": "The column of how many matches a line stands for; empty for none.",
 }
 _LISTS = {
   "strategies": "The records' strategy columns, by title or number from 1.",
   "payoffs": "Their payoff columns: one per player, or one player's alone.",
 }
 _SWITCHES = {
-  "symmetric": "Whether the records' two players share a population.",
+  "symmetric": "Whether the records' players share a population.",
   "wins": "Count who scored more, in place of averaging the scores.",
   "transpose": "A table holds the column's payoffs, or a lone payoff column "
   "the second player's. By default the titles decide.",
@@ -42,7 +48,8 @@ def define(values: flags.FlagValues) -> None:
     "layout",
     None,
     base.LAYOUTS,
-    "A square table, records, or scores whose rows are tasks or agents.",
+    "A square table, records, entrants in their order of finish, or scores "
+    "whose rows are tasks or agents.",
     flag_values=values,
   )
   flags.DEFINE_float(
@@ -56,6 +63,19 @@ def define(values: flags.FlagValues) -> None:
     None,
     [".", ","],
     "The decimal mark, if it is ambiguous.",
+    flag_values=values,
+  )
+  flags.DEFINE_multi_string(
+    "where",
+    None,
+    "Keep the lines that meet this, such as 'year>=2020' or 'judge=owl|crow'.",
+    flag_values=values,
+  )
+  flags.DEFINE_integer(
+    "min_matches",
+    None,
+    "Leave out the entrants with fewer matches.",
+    0,
     flag_values=values,
   )
   for name, text in _TEXTS.items():

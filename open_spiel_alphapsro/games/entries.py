@@ -8,6 +8,11 @@ import dataclasses
 
 import numpy as np
 
+from open_spiel_alphapsro import errors
+from open_spiel_alphapsro.support import compiled
+
+MAX_COMPARISONS = 2 * 10**9
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Entries:
@@ -84,3 +89,113 @@ class Entries:
       names=[self.names[i] for i in order],
       entrant=np.argsort(order)[self.entrant],
     )
+
+  def split(self, joint: str) -> "Entries":
+    """Returns these entries with one for each member, where names are teams.
+
+    Args:
+      joint: What stands between teammates' names. An empty name is nobody.
+    """
+    teams = [name.split(joint) if name else [] for name in self.names]
+    names, members = index([name for team in teams for name in team])
+    sizes = np.array(list(map(len, teams)))
+    counts = sizes[self.entrant]
+    lines = np.repeat(np.arange(len(counts)), counts)
+    shifts = np.cumsum(sizes)[self.entrant] - np.cumsum(counts)
+    entrant = members[np.arange(len(lines)) + shifts[lines]]
+    match, side, score = self.match[lines], self.side[lines], self.score[lines]
+    return of_lines(names, match, entrant, side, score, self.weight[match])[0]
+
+  def showing(self, ids: np.ndarray) -> "Entries":
+    """Returns the same entries, with all but these entrants hidden."""
+    hidden = len(self.names) - len(ids)
+    return dataclasses.replace(self.reordered(ids), hidden=hidden)
+
+  def comparisons(self, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """Returns [size, size] the first entrants' wins, and draws, as rivals."""
+    kept = self.entrant < size
+    counts = np.bincount(self.match[kept], minlength=len(self.weight))
+    if (work := int(counts @ (counts - 1)) // 2) > MAX_COMPARISONS:
+      raise errors.MemoryLimitError(
+        f"It takes {work:,} comparisons of two entrants; the limit is "
+        f"{MAX_COMPARISONS:,}."
+      )
+    wins, draws = np.zeros((2, size, size))
+    lines = self.entrant[kept], self.side[kept], self.score[kept]
+    _compare(np.cumsum(counts), *lines, self.weight, wins, draws)
+    return wins, draws
+
+
+@compiled.kernel
+def _compare(
+  ends: np.ndarray,
+  entrant: np.ndarray,
+  side: np.ndarray,
+  score: np.ndarray,
+  weight: np.ndarray,
+  wins: np.ndarray,
+  draws: np.ndarray,
+) -> None:
+  start = 0
+  for match, end in enumerate(ends):
+    for i in range(start, end):
+      for j in range(start, end):
+        if side[i] != side[j]:
+          wins[entrant[i], entrant[j]] += weight[match] * (score[i] > score[j])
+          if score[i] == score[j]:
+            draws[entrant[i], entrant[j]] += weight[match]
+    start = end
+
+
+def index(names: Sequence[str]) -> tuple[list[str], np.ndarray]:
+  """Returns the distinct names, and each one's place among them.
+
+  They are in order of appearance, or of value if all are numbers.
+  """
+  distinct = list(dict.fromkeys(names))
+  if all(name.isdecimal() and len(name) < 19 for name in distinct):
+    distinct.sort(key=int)
+  places = {name: i for i, name in enumerate(distinct)}
+  return distinct, np.fromiter(map(places.get, names), np.int64, len(names))
+
+
+def _firsts(*keys: np.ndarray) -> np.ndarray:
+  """Marks the first of each run of lines with the same sorted keys."""
+  return np.any([np.diff(key, prepend=-1) != 0 for key in keys], axis=0)
+
+
+def _run_means(firsts: np.ndarray, values: np.ndarray) -> np.ndarray:
+  runs = np.cumsum(firsts) - 1
+  return np.bincount(runs, values) / np.bincount(runs)
+
+
+def of_lines(
+  names: Sequence[str],
+  match: np.ndarray,
+  entrant: np.ndarray,
+  side: np.ndarray,
+  score: np.ndarray,
+  weight: np.ndarray,
+) -> tuple[Entries, bool]:
+  """Returns the entries of [L] lines in any order, and whether some repeat.
+
+  Repeated lines count once, with their mean, and a side gets the mean of its
+  members. Lines without a score or a weight are left out, and so are matches
+  without two sides, and then entrants without a match.
+  """
+  lines = np.flatnonzero(~np.isnan(score) & (weight > 0))
+  lines = lines[np.lexsort([entrant[lines], side[lines], match[lines]])]
+  firsts = _firsts(match[lines], side[lines], entrant[lines])
+  score, lines = _run_means(firsts, score[lines]), lines[firsts]
+  sides = _firsts(match[lines], side[lines])
+  score = _run_means(sides, score)[np.cumsum(sides) - 1]
+  runs = np.cumsum(_firsts(match[lines])) - 1
+  kept = np.bincount(runs, sides)[runs] > 1
+  lines, score, side = lines[kept], score[kept], np.cumsum(sides[kept])
+  starts = _firsts(match[lines])
+  match = np.cumsum(starts) - 1
+  ids, entrant = np.unique(entrant[lines], return_inverse=True)
+  names = [names[i] for i in ids]
+  side -= side[starts][match]
+  entries = Entries(names, match, entrant, side, score, weight[lines[starts]])
+  return entries, not firsts.all()

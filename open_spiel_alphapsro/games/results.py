@@ -1,6 +1,8 @@
 """A game with named strategies, and the matches that it was measured from."""
 
+from collections.abc import Sequence
 import dataclasses
+import math
 
 import numpy as np
 
@@ -28,6 +30,56 @@ class Matches:
   win_or_lose: bool = False
   shared: bool = False
   scores: np.ndarray | None = None
+
+  @classmethod
+  def of_shares(
+    cls, profiles: np.ndarray, shares: np.ndarray, weights: np.ndarray
+  ) -> "Matches":
+    """Returns the matches in which the first player has these shares of 1."""
+    return cls(profiles, np.array([shares, 1 - shares]), weights, True)
+
+  @classmethod
+  def of_counts(cls, profiles: np.ndarray, counts: np.ndarray) -> "Matches":
+    """Returns the matches of the first player's [3, R] wins, draws, losses."""
+    rows, kinds = np.nonzero(counts.T)
+    weights = counts[kinds, rows].astype(float)
+    return cls.of_shares(profiles[:, rows], 1 - kinds / 2, weights)
+
+  @classmethod
+  def of_entries(cls, entries: entries_lib.Entries, size: int) -> "Matches":
+    """Returns the duels of the first entrants, or what each pair's sides did."""
+    if entries.are_duels:
+      seats = map(entries.by_seat, (entries.entrant, entries.score))
+      log = cls(next(seats), next(seats), entries.weight, entries.win_or_lose)
+      return log.rows((log.profiles < size).all(axis=0))
+    wins, draws = entries.comparisons(size)
+    i, j = np.nonzero(np.triu(np.logical_or(wins, wins.T) | (draws > 0), 1))
+    counts = np.array([wins[i, j], draws[i, j], wins[j, i]])
+    return cls.of_counts(np.array([i, j]), counts)
+
+  def rows(self, kept: np.ndarray) -> "Matches":
+    return dataclasses.replace(
+      self,
+      profiles=self.profiles[:, kept],
+      payoffs=self.payoffs[:, kept],
+      weights=self.weights[kept],
+    )
+
+  def means(self, counts: Sequence[int]) -> list[np.ndarray]:
+    """Returns one table for each population, with NaN where no row is."""
+    profiles, payoffs, weights = self.profiles, self.payoffs, self.weights
+    if len(counts) == 1:
+      known = ~np.isnan(payoffs.ravel())
+      profiles = np.hstack([profiles, profiles[::-1]])[:, known]
+      payoffs = payoffs.ravel()[None, known]
+      weights, counts = np.tile(weights, 2)[known], [*counts, *counts]
+    cells, groups = np.unique(
+      np.ravel_multi_index(tuple(profiles), counts), return_inverse=True
+    )
+    sums = [np.bincount(groups, weights * payoff) for payoff in payoffs]
+    flat = np.full((len(payoffs), math.prod(counts)), np.nan)
+    flat[:, cells] = sums / np.bincount(groups, weights)
+    return list(flat.reshape(-1, *counts))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -5,12 +5,12 @@ import dataclasses
 import importlib
 import itertools
 import math
-import shlex
 import types
 import unicodedata
 
 from open_spiel_alphapsro import errors
 from open_spiel_alphapsro.games.tables import tables
+from open_spiel_alphapsro.readers import advice
 
 MAX_TEXT_BYTES = 256 * 10**6
 MAX_ARCHIVE_BYTES = 10**9
@@ -19,10 +19,12 @@ MAX_PLAYERS = tables.MAX_PLAYERS
 MAX_CELLS = 5 * 10**7
 MAX_ESTIMATED = 5000
 
-LAYOUTS = ("table", "records", "tasks", "agents")
+LAYOUTS = ("table", "records", "order", "tasks", "agents")
 
 # A line's number, and its cells.
 Row = tuple[int, list[str]]
+# A column's title, or its number from 1.
+Key = str | int
 
 
 class Words(list[str]):
@@ -34,10 +36,10 @@ class Options:
   """The arguments of `read_results`, and what a reading has to say."""
 
   layout: str | None = None
-  strategies: Sequence[str | int] = ()
-  payoffs: Sequence[str | int] = ()
-  winner: str | int | None = None
-  loser: str | int | None = None
+  strategies: Sequence[Key] = ()
+  payoffs: Sequence[Key] = ()
+  winner: Sequence[Key] = ()
+  loser: Key | None = None
   draw: str | None = None
   symmetric: bool | None = None
   payoff_sum: float | None = None
@@ -48,17 +50,33 @@ class Options:
   transpose: bool | None = None
   lower_is_better: bool | None = None
   skip_unplayed: bool = False
-  sheet: str | int | None = None
+  sheet: Key | None = None
+  entrant: Sequence[Key] = ()
+  match: Sequence[Key] = ()
+  score: Sequence[Key] = ()
+  team: Key | None = None
+  weight: Key | None = None
+  where: Sequence[str] = ()
+  min_matches: int | None = None
 
   def __post_init__(self) -> None:
     self.notes: list[str] = []
     # Completes "Read as ...", the last note.
     self.reading = ""
+    # Notes whose advice has yet to be checked.
+    self.doubts: list[advice.Question] = []
+    # Whether less is better, for the titles that were named with a sign.
+    self.lower: dict[str, bool] = {}
     self._applied = {"missing"}
 
   @property
-  def names_columns(self) -> bool:
-    return bool(self.strategies or self.payoffs) or self.winner is not None
+  def keys(self) -> list[Key]:
+    """What names the columns that say who played, and how it went."""
+    players = *self.strategies, *self.entrant, *self.match
+    return [*players, *self.payoffs, *self.winner, *self.score]
+
+  def doubt(self, text: str, *offers: advice.Offer) -> None:
+    self.doubts.append(advice.Question(text, *offers))
 
   def applied(self, *names: str) -> None:
     """Records that these options have a say in how this file is read."""
@@ -112,14 +130,6 @@ def library(module: str, form: str) -> types.ModuleType:
     ) from None
 
 
-def as_cell(value: object, decimal: str | None = None) -> str:
-  """Returns a value of a sheet or a data frame as text would have it."""
-  if isinstance(value, float):
-    text = "" if math.isnan(value) else str(value).removesuffix(".0")
-    return text.replace(".", decimal or ".")
-  return "" if value is None else str(value).strip()
-
-
 def name(cell: str) -> str:
   """Returns a name in the one form in which it is compared."""
   return " ".join(
@@ -140,9 +150,3 @@ def some(items: Iterable[str], count: int) -> str:
 
 def quoted(names: Sequence[str]) -> str:
   return some(map(repr, names), len(names))
-
-
-def flag(option: str, *values: str) -> str:
-  """Returns a flag as it can be pasted into a shell."""
-  value = ",".join(values)
-  return f"--{option}={value and shlex.quote(value)}"

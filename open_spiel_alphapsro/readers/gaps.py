@@ -11,6 +11,7 @@ import numpy as np
 
 from open_spiel_alphapsro import errors
 from open_spiel_alphapsro.games import results as results_lib
+from open_spiel_alphapsro.readers import advice
 from open_spiel_alphapsro.readers import base
 
 POLICIES = ("error", "estimate", "draw", "drop")
@@ -107,17 +108,18 @@ def _mirror(
     return
   count = int(lone.sum())
   if total is None:
-    whole = 1 if table[lone].max() <= 1 else 100
-    rates = f"--payoff_sum={whole} for win rates, or " * bool(
-      table[lone].min() >= 0
-    )
+    low, high = table[lone].min(), table[lone].max()
+    sums = {1 if high <= 1 else 100: "for win rates", 0: "for a zero-sum game"}
+    fitting = [0 <= low <= high <= 100, not 0 < low <= high < 1]
     pairs = (
       f"({names[i]!r} against {names[j]!r})" for i, j in np.argwhere(lone)
     )
-    raise ValueError(
+    raise advice.Question(
       f"{count:,} of the pairs have a payoff for one side alone: "
-      f"{base.some(pairs, count)}. Say what both sides' payoffs add up to: "
-      f"{rates}--payoff_sum=0 for a zero-sum game."
+      f"{base.some(pairs, count)}. What do both sides' payoffs add up to?",
+      *(
+        ({"payoff_sum": k}, sums[k]) for k in itertools.compress(sums, fitting)
+      ),
     )
   options.applied("payoff_sum")
   table.T[lone] = total - table[lone]
@@ -160,14 +162,9 @@ def _keep(
   """Returns the game of the strategies at these sorted indices of each axis."""
   log = results.log
   if log is not None:
-    rows = np.all(list(map(np.isin, log.profiles, kept)), axis=0)
-    log = results_lib.Matches(
-      np.array(list(map(np.searchsorted, kept, log.profiles[:, rows]))),
-      log.payoffs[:, rows],
-      log.weights[rows],
-      log.win_or_lose,
-      scores=None if log.scores is None else log.scores[:, kept[0]],
-    )
+    log = log.rows(np.all(list(map(np.isin, log.profiles, kept)), axis=0))
+    profiles = np.array(list(map(np.searchsorted, kept, log.profiles)))
+    log = dataclasses.replace(log, profiles=profiles)
   return dataclasses.replace(
     results,
     payoff_tables=[table[np.ix_(*kept)] for table in results.payoff_tables],
@@ -229,7 +226,7 @@ def close(
     log: The matches that the tables average.
   """
   single = len(tables) == 1
-  if all(np.isnan(table).all() for table in tables) and tables[0].size > 1:
+  if not log and tables[0].size > 1 and all(np.isnan(t).all() for t in tables):
     raise ValueError("It holds no payoffs.")
   if single:
     total = payoff_sum if options.payoff_sum is None else options.payoff_sum

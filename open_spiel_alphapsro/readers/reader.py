@@ -1,6 +1,6 @@
 """`read_results`: hands a file to its format, and says how it was read."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 import contextlib
 import os
 import pathlib
@@ -19,14 +19,17 @@ from open_spiel_alphapsro.readers.formats import frames
 from open_spiel_alphapsro.readers.formats import runs
 from open_spiel_alphapsro.support import checks
 
+_Keys = str | int | Sequence[str | int]
+_LISTS = "strategies", "payoffs", "winner", "entrant", "match", "score"
+
 
 def read_results(
   path: str | os.PathLike[str] | frames.DataFrame,
   *,
   layout: str | None = None,
-  strategies: str | int | Sequence[str | int] = (),
-  payoffs: str | int | Sequence[str | int] = (),
-  winner: str | int | None = None,
+  strategies: _Keys | None = (),
+  payoffs: _Keys | None = (),
+  winner: _Keys | None = None,
   loser: str | int | None = None,
   draw: str | None = None,
   symmetric: bool | None = None,
@@ -39,6 +42,13 @@ def read_results(
   lower_is_better: bool | None = None,
   skip_unplayed: bool = False,
   sheet: str | int | None = None,
+  entrant: _Keys | None = None,
+  match: _Keys | None = None,
+  score: _Keys | None = None,
+  team: str | int | None = None,
+  weight: str | int | None = None,
+  where: str | Sequence[str] | Mapping[str, object] | None = None,
+  min_matches: int | None = None,
 ) -> results_lib.Results:
   r"""Reads a tournament's results, or a game. docs/files.md lists the forms.
 
@@ -54,14 +64,14 @@ def read_results(
 
   Args:
     path: A file, the folder of a training run, or a pandas DataFrame.
-    layout: "table" (square), "records", or for scores of agents on tasks, what
-      the rows are: "tasks" or "agents".
+    layout: "table" (square), "records", "order" (of finish), or for scores of
+      agents on tasks, what the rows are: "tasks" or "agents".
     strategies: The records' strategy columns, by title or by number from 1.
     payoffs: Their payoff columns: one per player, or one player's alone.
-    winner: The column that says who won.
+    winner: The column that says who won. Several verdicts are averaged.
     loser: With `winner`, the column that names the other player.
     draw: One more way in which that column says that nobody won.
-    symmetric: Whether the two players of the records share one population.
+    symmetric: Whether the players of the records share one population.
     payoff_sum: What two sides' payoffs add up to, where one is not given.
     missing: For pairs that never met: "error", "estimate" (from the other
       results), "draw" (everyone's mean payoff), "drop" (the strategies with
@@ -75,6 +85,16 @@ def read_results(
       decide.
     skip_unplayed: Whether to leave out the lines that have no result.
     sheet: A workbook's sheet, by name or by number from 1.
+    entrant: The column of the entrants' names, or one for each seat. "a+b" is
+      a team of two.
+    match: The column, or columns, that name each line's match, race or task.
+    score: The column of scores or places; or one for each seat; or a score
+      table's columns. "-time" says that less is better, and "*" is a wildcard.
+    team: The column that names an entrant's side within its match.
+    weight: The column of how many matches a line stands for; "" for none.
+    where: Conditions such as "year>=2020" that a line must all meet, or a
+      mapping from columns to the value, or values, to keep.
+    min_matches: Leaves out the entrants with fewer matches.
 
   Returns:
     `.payoff_tables` and `.labels`, and `.notes` on what was assumed. The last
@@ -84,6 +104,7 @@ def read_results(
     ValueError: If the file is ambiguous, damaged or past a limit.
     OSError: If it cannot be read.
   """
+  keywords = dict(locals())
   largest = tables_lib.MAX_PAYOFF
   if isinstance(missing, str):
     checks.choice("missing", missing, gaps.POLICIES)
@@ -93,24 +114,19 @@ def read_results(
     checks.number("payoff_sum", payoff_sum, -largest, largest)
   if loser is not None and winner is None:
     raise ValueError("loser needs winner.")
-  options = base.Options(
-    layout=layout and checks.choice("layout", layout, base.LAYOUTS),
-    strategies=_several(strategies),
-    payoffs=_several(payoffs),
-    winner=winner,
-    loser=loser,
-    draw=draw,
-    symmetric=symmetric,
-    payoff_sum=payoff_sum,
-    missing=missing,
-    decimal=decimal and checks.choice("decimal mark", decimal, (".", ",")),
-    encoding=encoding,
-    wins=wins,
-    transpose=transpose,
-    lower_is_better=lower_is_better,
-    skip_unplayed=skip_unplayed,
-    sheet=sheet,
-  )
+  if layout:
+    checks.choice("layout", layout, base.LAYOUTS)
+  if decimal:
+    checks.choice("decimal mark", decimal, (".", ","))
+  if min_matches is not None:
+    checks.integer("min_matches", min_matches, 0)
+  if (entrant and strategies) or (score and payoffs):
+    raise ValueError("Give entrant and score, or strategies and payoffs.")
+  if isinstance(where, Mapping):
+    where = [f"{k}={'|'.join(map(str, _several(v)))}" for k, v in where.items()]
+  keywords |= {name: _several(keywords[name]) for name in _LISTS}
+  del keywords["path"]
+  options = base.Options(**keywords | {"where": _several(where)})
   results = _read(path, options)
   wording.add_notes(results, options)
   if results.gaps is None:
@@ -121,8 +137,10 @@ def read_results(
     return estimate.fill_gaps(results)
 
 
-def _several(given: str | int | Sequence[str | int]) -> tuple[str | int, ...]:
-  return (given,) if isinstance(given, str | int) else tuple(given)
+def _several(given: object) -> tuple[object, ...]:
+  if isinstance(given, Iterable) and not isinstance(given, str):
+    return tuple(given)
+  return () if given is None else (given,)
 
 
 def _checked(results: results_lib.Results) -> results_lib.Results:

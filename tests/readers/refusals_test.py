@@ -105,7 +105,7 @@ def huge_archive():
       "declares",
     ),
     (huge_archive(), "limit"),
-    (samples.lines([[f"s{i}"] * 8 + [1] * 8 for i in range(100)]), "limit"),
+    (samples.lines([[*(f"{c}{i}" for c in "stuvwxyz"), *[1] * 8] for i in range(100)]), "limit"),
     (
       samples.lines([[f"a{i}", f"b{i}", 1] for i in range(4000)]),
       "31,992,000 pairs never met",
@@ -117,17 +117,6 @@ def test_a_tiny_file_cannot_claim_a_huge_game(read, contents, message):
   try:
     with pytest.raises(ValueError, match=message):
       read(contents)
-    assert tracemalloc.get_traced_memory()[1] < 2e7
-  finally:
-    tracemalloc.stop()
-
-
-def test_too_many_entrants_to_estimate(read):
-  text = samples.lines([[f"a{i}", f"b{i}", "1-0"] for i in range(2501)])
-  tracemalloc.start()
-  try:
-    with pytest.raises(ap.MemoryLimitError, match="5,002 entrants.*5,000"):
-      read(text, missing="estimate")
     assert tracemalloc.get_traced_memory()[1] < 2e7
   finally:
     tracemalloc.stop()

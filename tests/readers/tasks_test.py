@@ -68,7 +68,7 @@ def test_a_leaderboard_is_named(read, text):
     read(text)
 
 
-def test_too_many_agents(read):
-  rows = [[f"m{i}", i, i] for i in range(2001)]
-  with pytest.raises(ValueError, match="2,001 agents.*limits"):
-    read(samples.lines(rows, ["model", "maze", "race"]))
+def test_too_many_comparisons(read):
+  rows = [[f"m{i}", *[i] * 170] for i in range(4900)]
+  with pytest.raises(ValueError, match="2,040,433,500 comparisons.*limit"):
+    read(samples.lines(rows, ["model", *(f"t{i}" for i in range(170))]))

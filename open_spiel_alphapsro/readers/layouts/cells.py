@@ -5,14 +5,17 @@ import itertools
 
 import numpy as np
 
+from open_spiel_alphapsro.readers import advice
 from open_spiel_alphapsro.readers import base
 from open_spiel_alphapsro.readers import numbers
 from open_spiel_alphapsro.readers.layouts import margins
+from open_spiel_alphapsro.readers.roles import direction
 from open_spiel_alphapsro.readers.roles import outcomes
 from open_spiel_alphapsro.readers.roles import titles
 
 _Columns = Sequence[titles.Column]
 _MAX_COUNT = 10**15
+_SKIP = {"skip_unplayed": True}, "if the match was not played"
 
 
 class Cells:
@@ -23,22 +26,19 @@ class Cells:
   """
 
   def __init__(
-    self,
-    rows: Iterable[base.Row],
-    header: list[str],
-    width: int,
-    columns: _Columns,
+    self, rows: Iterable[base.Row], columns: _Columns, used: _Columns
   ) -> None:
     self.lines: list[int] = []
-    self._cells: dict[int, list[str]] = {c.index: [] for c in columns}
-    lowered, kept = [title.lower() for title in header], self._cells.items()
+    self._cells: dict[int, list[str]] = {
+      part.index: [] for column in used for part in column.members or [column]
+    }
+    width, kept = columns[-1].index + 1, self._cells.items()
+    header = [column.title.lower() for column in columns]
     for line, cells in rows:
       # Files that were joined repeat their header.
-      if (
-        header
-        and cells[0].lower() == lowered[0]
-        and [cell.lower() for cell in cells] == lowered
-      ):
+      if cells[-1].lower() == header[-1] and header == [
+        cell.lower() for cell in cells[-len(header) :]
+      ]:
         continue
       if len(cells) != width:
         if cells[0].startswith("#"):
@@ -83,17 +83,29 @@ class Cells:
       margins.note(names, options)
       self._keep([True] * (len(self.lines) - 1))
 
+  def drop_totals(self, names: titles.Column, options: base.Options) -> None:
+    totals = list(map(margins.is_total, self[names]))
+    if any(totals):
+      margins.note(list(itertools.compress(self[names], totals)), options)
+      self._keep([not total for total in totals])
+
   def _keep(self, kept: Sequence[bool]) -> None:
     self.lines = list(itertools.compress(self.lines, kept))
     for cells in self._cells.values():
       cells[:] = itertools.compress(cells, kept)
 
-  def names(self, column: titles.Column) -> list[str]:
-    spelt = {cell: base.name(cell) for cell in set(self[column])}
-    names = list(map(spelt.__getitem__, self[column]))
-    if "" in spelt.values():
-      line = self.lines[names.index("")]
-      raise ValueError(f"Line {line} lacks a strategy's name.")
+  def names(self, column: titles.Column, blanks: bool = False) -> list[str]:
+    """Returns each line's name. A team's is those of its members, joined."""
+    if column.members:
+      teams = zip(*(self.names(member, True) for member in column.members))
+      names = [titles.AND.join(sorted(filter(None, team))) for team in teams]
+    else:
+      spelt = {cell: base.name(cell) for cell in set(self[column])}
+      names = list(map(spelt.__getitem__, self[column]))
+    if not blanks and "" in names:
+      raise ValueError(
+        f"{self._place(names.index(''))} lacks a name in {column}."
+      )
     return names
 
   def _place(self, index: int) -> str:
@@ -107,14 +119,54 @@ class Cells:
     absent = set() if gaps else set(filter(outcomes.is_unplayed, set(cells)))
     if absent:
       place = self._place(min(map(cells.index, absent)))
-      advice = " Give --skip_unplayed if the match was not played."
-      raise ValueError(
-        f"{place} lacks a payoff.{advice * (not options.skip_unplayed)}"
-      )
+      raise advice.Question(f"{place} lacks a payoff.", _SKIP)
     values = numbers.parse(cells, self._place, options)
     for i in () if gaps else np.flatnonzero(np.isnan(values))[:1]:
       raise ValueError(f"{self._place(i)} lacks a payoff.")
+    return values.reshape(len(columns), len(self.lines))
+
+  def scores(
+    self, columns: _Columns, match: np.ndarray | None, options: base.Options
+  ) -> np.ndarray:
+    """Returns [C, R] scores, places, times or results, with NaN for none.
+
+    Args:
+      columns: The columns.
+      match: [R] each line's match. Given that, more is better in the answer,
+        and a non-finisher has minus infinity in place of infinity.
+      options: The decimal mark, and the direction.
+    """
+    cells = [cell for column in columns for cell in self[column]]
+    texts = {c for c in set(cells) if not c.replace(".", "", 1).isdecimal()}
+    told = all(c.lower() in outcomes.RESULTS for c in set(cells) if c)
+    read = {
+      c: outcomes.RESULTS.get(c.lower()) if told else outcomes.standing(c)
+      for c in texts
+    }
+    special = np.array(list(map(read.get, cells)), float)
+    plain = np.isnan(special)
+    cells = [cell if own else "" for cell, own in zip(cells, plain.tolist())]
+    values = np.where(
+      plain, numbers.parse(cells, self._place, options), special
+    )
+    if last := sorted(cell for cell, value in read.items() if value == np.inf):
+      options.notes.append(f"{base.quoted(last)} counts as the last place.")
+    if match is not None:
+      places = direction.are_places(values, np.tile(match, len(columns)))
+      lower = direction.is_lower([c.title for c in columns], options, places)
+      values = np.where(lower | np.isinf(values), -values, values)
     return values.reshape(-1, len(self.lines))
+
+  def check_draw(
+    self, column: titles.Column, i: int, options: base.Options
+  ) -> None:
+    """Raises unless a line whose outcome names no winner is a draw."""
+    options.applied("draw")
+    if not outcomes.is_draw(cell := self[column][i], options):
+      raise advice.Question(
+        f"{self._place(i)}: the outcome {cell!r:.40} names nobody in the match.",
+        *outcomes.unknown(cell),
+      )
 
   def counts(self, columns: _Columns, options: base.Options) -> np.ndarray:
     """Returns [C, R] numbers of matches. True counts as one."""
@@ -124,9 +176,9 @@ class Cells:
     values = self.numbers(columns, options, gaps=True)
     for i in np.flatnonzero(~((values >= 0) & (values <= _MAX_COUNT)))[:1]:
       column = columns[i // len(self.lines)]
-      raise ValueError(
-        f"{self._place(i)} lacks a count from 0 to {_MAX_COUNT:g} in {column}. "
-        "Give --skip_unplayed if the match was not played."
+      raise advice.Question(
+        f"{self._place(i)} lacks a count from 0 to {_MAX_COUNT:g} in {column}.",
+        _SKIP,
       )
     return values
 

@@ -3,6 +3,7 @@
 import collections
 from collections.abc import Sequence
 import itertools
+import re
 
 from open_spiel_alphapsro.readers import base
 from open_spiel_alphapsro.readers import numbers
@@ -11,6 +12,8 @@ from open_spiel_alphapsro.readers.roles import titles
 
 TITLE_ROWS = 12
 _MAX_COLUMNS = 2000
+
+_Located = tuple[int, Sequence[titles.Column]]
 
 
 def trimmed(cells: list[str]) -> list[str]:
@@ -59,6 +62,8 @@ def _usual_width(rows: Sequence[base.Row]) -> int:
 def columns(header: list[str], body: Sequence[base.Row]) -> list[titles.Column]:
   """Returns the columns under a header, which is empty if there is none."""
   usual = _usual_width(body)
+  if header[:1] == ["#"] and len(header) > usual:
+    header = header[1:]
   indexed = len({cells[0] for _, cells in body}) == len(body)
   if isinstance(header, base.Words) and len(header) == usual - 1 and indexed:
     header = ["", *header]  # Spaces hide the index's blank title.
@@ -75,8 +80,8 @@ def columns(header: list[str], body: Sequence[base.Row]) -> list[titles.Column]:
   return list(map(titles.Column, range(width), names, cells))
 
 
-def titled(head: Sequence[base.Row]) -> int | None:
-  """Returns the position of a header whose titles explain the columns."""
+def titled(head: Sequence[base.Row]) -> int:
+  """Returns where records start, if a header's titles explain them; else 0."""
   for i, (_, cells) in enumerate(head[:TITLE_ROWS]):
     if len(cells) > _MAX_COLUMNS or any(map(numbers.is_number, cells)):
       continue
@@ -90,36 +95,60 @@ def titled(head: Sequence[base.Row]) -> int | None:
       for a in roles.players
       for b in roles.players
     ):
-      return i
-  return None
+      return i + 1
+  return 0
 
 
-def _named(head: Sequence[base.Row], options: base.Options) -> int | None:
-  """Returns the position of a header with a title that the user gave."""
-  given = (*options.strategies, *options.payoffs, options.winner)
-  wanted = {str(key).lower() for key in given if key is not None}
+def _named(head: Sequence[base.Row], keys: Sequence[base.Key]) -> int:
+  """Returns the row after a header with a title that the user gave, or 0."""
+  given = [str(key).lower() for key in keys]
+  wanted = {*given, *(part for key in given for part in re.split("[,+]", key))}
   for i, (_, cells) in enumerate(head[:TITLE_ROWS]):
-    if any(cell.lower() in wanted and not cell.isdecimal() for cell in cells):
-      return i
-  return None
+    if any(c and c.lower() in wanted and not c.isdecimal() for c in cells):
+      return i + 1
+  return 0
 
 
-def locate(head: Sequence[base.Row], options: base.Options) -> tuple[int, bool]:
-  """Returns where records start, and whether the row above is their header."""
-  for found in (_named(head, options), titled(head)):
-    if found is not None:
-      return found + 1, True
+def locate(head: Sequence[base.Row], keys: Sequence[base.Key]) -> _Located:
+  """Returns where records start, and their columns."""
+  if start := _named(head, keys) or titled(head):
+    return start, columns(head[start - 1][1], head[start:])
   width = _usual_width(head)
   start = next(i for i, (_, cells) in enumerate(head) if len(cells) == width)
   first = head[start][1]
   below = columns(
     [], [row for row in head[start + 1 :] if len(row[1]) == width]
   )
+  seen = {cell for c in below if not c.numeric for cell in c.sample}
+  headed = bool(below) and not set(first) & seen
   if any(column.numeric for column in below):
-    headed = not any(map(numbers.is_number, first)) and not all(
-      numbers.is_blank(first[c.index]) for c in below if c.numeric
+    # pandas titles the values of an unnamed series 0.
+    stacked = headed and first[-1] == "0" and len(below[0].sample) > 2
+    stacked = stacked and len(seen) <= len(below[0].sample) and bool(seen)
+    headed = not any(map(numbers.is_number, first[: width - stacked])) and (
+      not all(numbers.is_blank(first[c.index]) for c in below if c.numeric)
     )
   else:
-    seen = {cell for column in below for cell in column.sample}
-    headed = bool(below) and not set(first) & seen and len(set(first)) == width
-  return start + headed, headed
+    headed = headed and len(set(first)) == width
+  body = head[start + headed :]
+  if keys and not headed:  # The named columns may lie past a short line.
+    body = [
+      (n, c + [""] * (max(len(c) for _, c in body) - len(c))) for n, c in body
+    ]
+  return start + headed, columns(first if headed else [], body)
+
+
+def above_scores(
+  head: Sequence[base.Row], keys: Sequence[base.Key]
+) -> _Located:
+  """Returns where numbers start, and the columns under the row above."""
+  starts = (
+    i
+    for i, (_, cells) in enumerate(head[:TITLE_ROWS])
+    if i and any(map(numbers.is_number, cells[1:])) and cells[0][:1] != "#"
+  )
+  if start := 0 if keys else next(starts, 0):
+    found = columns(head[start - 1][1], head[start:])
+  else:
+    start, found = locate(head, keys)
+  return start, found if keys else columns_lib.without_index(found)

@@ -5,8 +5,8 @@ import dataclasses
 
 import numpy as np
 
+from open_spiel_alphapsro.games import entries as entries_lib
 from open_spiel_alphapsro.games import results as results_lib
-from open_spiel_alphapsro.readers import matches
 from open_spiel_alphapsro.readers.roles import titles
 
 _MATCH = titles.vocabulary("interaction match game episode fixture battle")
@@ -24,8 +24,7 @@ def id_column(columns: Sequence[titles.Column]) -> list[titles.Column]:
 
 def _by_id(ids: Sequence[str]) -> np.ndarray | None:
   """Returns the [2, M] lines of each id, if every id has two."""
-  places = {key: i for i, key in enumerate(dict.fromkeys(ids))}
-  codes = np.array([places[key] for key in ids])
+  _, codes = entries_lib.index(ids)
   if (np.bincount(codes) != 2).any():
     return None
   return np.argsort(codes, kind="stable").reshape(-1, 2).T
@@ -72,4 +71,4 @@ def merge(
   payoffs[:, first] = np.where(np.isnan(told), retold, told)
   kept = np.ones(len(log.weights), bool)
   kept[second] = False
-  return matches.select(dataclasses.replace(log, payoffs=payoffs), kept)
+  return dataclasses.replace(log, payoffs=payoffs).rows(kept)

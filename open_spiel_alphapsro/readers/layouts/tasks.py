@@ -1,267 +1,167 @@
-"""Reads agents' scores on tasks. Each task is one match for each pair."""
+"""Reads a table of agents' scores on tasks. Each task is one match."""
 
-from collections.abc import Sequence
-import dataclasses
+from collections.abc import Iterable, Sequence
+import itertools
 
 import numpy as np
 
-from open_spiel_alphapsro import errors
 from open_spiel_alphapsro.games import results as results_lib
+from open_spiel_alphapsro.readers import advice
 from open_spiel_alphapsro.readers import base
-from open_spiel_alphapsro.readers import matches
 from open_spiel_alphapsro.readers import numbers
 from open_spiel_alphapsro.readers.layouts import cells as cells_lib
-from open_spiel_alphapsro.readers.layouts import headers
 from open_spiel_alphapsro.readers.layouts import margins
+from open_spiel_alphapsro.readers.layouts import scores as scores_lib
 from open_spiel_alphapsro.readers.roles import columns as columns_lib
 from open_spiel_alphapsro.readers.roles import direction
+from open_spiel_alphapsro.readers.roles import keys
 from open_spiel_alphapsro.readers.roles import titles
 
-MAX_AGENTS = 2000
-MAX_COMPARISONS = 2 * 10**9
-
 _Columns = Sequence[titles.Column]
-_Scores = tuple[np.ndarray, list[str], list[str]]
 
-_TASKS = titles.vocabulary(
-  "task game env environment benchmark dataset level problem scenario map "
-  "instance test question match race"
-)
-_AGENTS = titles.AGENT - {"name"} | {"algo", "solver", "llm"}
 _SUMMARIES = titles.MEAN | titles.vocabulary(
   "total overall median rank id index year seed params parameters size votes"
 )
+_WHOLE = titles.WIN | titles.RATE | {"datasets", "tasks", "score"}
 _STANDINGS = titles.vocabulary(
   "w l wins won losses lost played pts points elo rating votes games"
 )
 
 
-def _axis(column: titles.Column) -> str | None:
-  """Returns "tasks" or "agents", if a title says that its rows are those."""
-  words = {word.removesuffix("s") for word in column.words} - {"name", "id"}
-  if len(words) == 1 and words <= _TASKS | _AGENTS:
-    return "tasks" if words <= _TASKS else "agents"
-  return None
-
-
-def _columns(rows: Sequence[base.Row]) -> tuple[int, _Columns]:
-  """Returns where the numbers start, and the columns under the row above."""
-  start = next(
-    (
-      i
-      for i, (_, cells) in enumerate(rows[: headers.TITLE_ROWS])
-      if i and any(map(numbers.is_number, cells[1:])) and cells[0][:1] != "#"
-    ),
-    0,
-  )
-  if not start:
-    return 0, []
-  header = rows[start - 1][1]
-  if header[0] == "#" and len(header) > len(rows[start][1]):
-    header = header[1:]
-  body = rows[start : start + 200]
-  return start, columns_lib.without_index(headers.columns(header, body))
-
-
-def _long_columns(columns: _Columns, options: base.Options) -> _Columns:
-  """Returns the agent's, task's and score's column, if lines have one each."""
-  tasks = [c for c in columns if _axis(c) == "tasks"]
-  agents = [c for c in columns if _axis(c) == "agents"]
-  rest = [c for c in columns if c not in tasks + agents]
-  if len(tasks) != 1 or len(agents) != 1:
-    return []
-  entrants = set(agents[0].sample)
-  others = [*tasks, *(c for c in rest if not c.numeric)]
-  if any(c.kind in ("strategy", "winner") or c.seat for c in rest) or any(
-    entrants.intersection(column.sample) for column in others
-  ):
-    return []  # The agents meet each other.
-  numeric = [c for c in rest if c.numeric]
-  scores = [columns_lib.find(columns, key) for key in options.payoffs]
-  scores = scores or [c for c in numeric if c.kind == "payoff"]
-  scores = scores or [c for c in numeric if not c.words & {"seed", "run"}]
-  repeated = len(set(agents[0].sample)) < len(agents[0].sample)
-  repeated |= len(set(tasks[0].sample)) < len(tasks[0].sample)
-  return [*agents, *tasks, *scores] if repeated and scores else []
-
-
-def is_long(head: Sequence[base.Row], options: base.Options) -> bool:
-  """Whether each line has an agent, a task and a score."""
-  as_game = options.strategies or options.symmetric is False
-  if as_game or options.payoff_sum is not None or options.winner is not None:
-    return False
-  return bool(_long_columns(_columns(head)[1], options))
-
-
 def _names(columns: _Columns) -> titles.Column | None:
   """Returns the column that names the rows."""
-  titled = [column for column in columns if _axis(column)]
+  titled = [column for column in columns if column.axis]
   titled.sort(key=lambda column: -len(set(column.sample)))
   texts = [column for column in columns if not column.numeric]
   return next(iter(titled + texts), None)
 
 
-def _is_numbered(column: titles.Column) -> bool:
-  """Whether a column counts upward, from 0 or 1."""
-  count = len(column.sample)
-  return any(
-    list(column.sample) == list(map(str, range(k, count + k))) for k in (0, 1)
-  )
-
-
-def wide_layout(head: Sequence[base.Row]) -> str | None:
+def layout(columns: _Columns, options: base.Options) -> str | None:
   """Returns what the rows are, if the columns name something else."""
-  columns = _columns(head)[1]
   names = _names(columns)
   scores = [c for c in columns if c is not names and c.numeric]
-  if (
-    not names
-    or not scores
-    or len(names.sample) < 2
-    or not all(column.title for column in scores)
-  ):
+  if not names or not scores or not all(column.title for column in scores):
     return None
   across = {c.title.casefold() for c in scores if not margins.is_total(c.title)}
-  down = {name.casefold() for name in names.sample}
+  down, count = {name.casefold() for name in names.sample}, len(names.sample)
   texts = [c for c in columns if not c.numeric and c is not names]
   if (
-    across & down
-    or (names.numeric and len(down) == len(columns) and not _is_numbered(names))
-    or len(down) < len(names.sample)
+    count < 2
+    or across & down
+    or (names.numeric and len(down) == len(columns) and not names.is_numbered)
+    or (len(down) < count and (texts or names.axis != "agents"))
     or any(set(column.sample) & set(names.sample) for column in texts)
-    or (texts and (not _axis(names) or len(scores) < 3))
+    or (texts and (not names.axis or len(scores) < 3) and not options.score)
   ):
     return None
   standings = [c for c in scores if c.words and c.words <= _STANDINGS]
-  if _axis(names) != "tasks" and (len(scores) == 1 or len(standings) > 1):
+  totals = len(scores) == 1 or len(standings) > 1
+  if totals and names.axis != "tasks" and not options.score:
     raise ValueError(
       "It is a leaderboard, with totals for each name. α-Rank needs the "
       "results of pairs, or scores on several tasks: rank the matches "
       "behind it."
     )
-  if _axis(names) or any(numbers.is_number(c.title) for c in scores):
-    return _axis(names)
-  raise ValueError(
-    "Its rows and columns have different names. If it has agents' scores on "
-    "tasks, give --layout=tasks if each row is a task, or --layout=agents if "
-    "each row is an agent."
+  if names.axis or any(numbers.is_number(c.title) for c in scores):
+    return names.axis
+  raise advice.Question(
+    f"Its rows and columns have different names. {keys.shown(columns)}",
+    ({"layout": "tasks"}, "if each row is a task"),
+    ({"layout": "agents"}, "if each row is an agent"),
   )
 
 
-def _read_long(
-  cells: cells_lib.Cells, columns: _Columns, options: base.Options
-) -> _Scores:
-  """Returns [T, A] scores, the tasks and the agents. Repeats are averaged."""
-  agent, task, *scores = columns
-  options.applied("payoffs")
-  if len(scores) > 1:
-    raise ValueError(
-      f"Which of {base.quoted([c.title for c in scores])} is the score? Name "
-      f"it, as in {base.flag('payoffs', scores[0].key)}."
-    )
-  labels, places = matches.index([cells.names(task), cells.names(agent)], False)
-  shape = len(labels[0]), len(labels[1])
-  base.check_cells(shape[0] * shape[1])
-  (values,) = cells.numbers(scores, options, gaps=True)
-  if direction.is_lower([scores[0].title], options):
-    values = -values
-  known = ~np.isnan(values)
-  sums, counts = np.zeros(shape), np.zeros(shape)
-  np.add.at(sums, tuple(places[:, known]), values[known])
-  np.add.at(counts, tuple(places[:, known]), 1)
-  if counts.max() > 1:
-    options.notes.append("An agent's scores on one task are averaged.")
-  return sums / np.where(counts, counts, np.nan), labels[0], labels[1]
-
-
-def _read_wide(
-  cells: cells_lib.Cells, columns: _Columns, layout: str, options: base.Options
-) -> _Scores:
-  """Returns [T, A] scores, the tasks and the agents."""
-  names = _names(columns)
-  options.applied("transpose")
-  by_task = (layout == "tasks") != bool(options.transpose)
-  scores = [
-    column
-    for column in columns
-    if column is not names
-    and column.numeric
-    and not margins.is_total(column.title)
-    and not (
-      column.words & _SUMMARIES and (not by_task or column.words <= _SUMMARIES)
-    )
-    and column.title != "#"
-  ]
-  if unused := [c.title for c in columns if c is not names and c not in scores]:
-    options.notes.append(f"Ignored the columns {base.quoted(unused)}.")
-  across = [base.name(column.title) for column in scores]
-  down = cells.names(names) if names else list(map(str, cells.lines))
-  values = cells.numbers(scores, options, gaps=True)
-  if totals := list(filter(margins.is_total, down)):
-    margins.note(totals, options)
-    values = values[:, [name not in totals for name in down]]
-    down = [name for name in down if name not in totals]
-  table, tasks, agents = (
-    (values.T, down, across) if by_task else (values, across, down)
+def _are_summaries(
+  scores: _Columns, table: np.ndarray, means: _Columns, options: base.Options
+) -> None:
+  """Asks if the means look like the scores, and says what no mean covers."""
+  parts = [c for c in means if c.stem - _SUMMARIES - _WHOLE]
+  values = [direction.first_values(column, options) for column in means]
+  table = np.ma.masked_invalid(table[:, : len(values[0])])
+  apart = all(
+    np.ma.mean((mean < table.min(axis=0)) | (mean > table.max(axis=0))) > 0.5
+    for mean in values
   )
-  if by_task and scores:  # Titles such as "Wren (error)" and "Heron (error)".
-    shared = frozenset.intersection(*(column.words for column in scores))
-    direction.check_caption(" ".join(sorted(shared)), options)
-  if len(set(agents) - {""}) < len(agents):
-    raise ValueError("An agent's name is blank, or stands twice.")
-  return (
-    np.where(direction.lower_tasks(tasks, options)[:, None], -table, table),
-    tasks,
-    agents,
-  )
-
-
-def _duels(scores: np.ndarray) -> results_lib.Matches:
-  """Returns each pair's wins, draws and losses over the tasks of both."""
-  tasks, agents = scores.shape
-  if agents > MAX_AGENTS or tasks * agents**2 > 2 * MAX_COMPARISONS:
-    raise errors.MemoryLimitError(
-      f"It has {agents:,} agents on {tasks:,} tasks; the limits are "
-      f"{MAX_AGENTS:,} agents and {MAX_COMPARISONS:,} comparisons."
+  if parts[1:] and (len(parts) >= len(scores) or apart):
+    raise advice.Question(
+      f"Which columns are the scores? {keys.shown([*scores, *means])} Name "
+      "them with --score.",
+      ({"score": [c.key for c in parts]}, "to rank by the averages"),
     )
-  counts = [
-    [
-      compare(scores[:, i, None], scores[:, i + 1 :]).sum(axis=0)
-      for compare in (np.greater, np.equal, np.less)
-    ]
-    for i in range(agents)
-  ]
-  pairs = np.array(np.triu_indices(agents, 1))
-  log = matches.of_counts(pairs, np.hstack(counts))
-  return dataclasses.replace(log, scores=scores)
+  sums = np.cumsum([0 * values[0], *table.filled(np.nan)], axis=0)
+  runs = itertools.combinations(range(min(len(sums), 200)), 2)
+  for i, j in sorted(runs, key=lambda run: run[0] - run[1]):
+    mean = (sums[j] - sums[i]) / (j - i)
+    if j - i > 1 and np.allclose(mean, values[0], rtol=0.002, atol=0.005):
+      if extra := [c.title for c in (*scores[:i], *scores[j:])]:
+        options.doubt(
+          f"{means[0]} does not cover {base.quoted(extra)}, ranked here too.",
+          ({"score": [c.key for c in scores[i:j]]}, "to rank by the rest"),
+        )
+      return
 
 
 def read(
-  rows: Sequence[base.Row], layout: str, options: base.Options
+  head: Sequence[base.Row],
+  rest: Iterable[base.Row],
+  columns: _Columns,
+  by_task: bool,
+  options: base.Options,
 ) -> results_lib.Results:
   """Returns the game in which an agent wins the tasks where it scores more."""
-  start, columns = _columns(rows)
-  if not start:
-    raise ValueError("It has no header with rows of scores beneath it.")
-  options.note_titles(rows[: start - 1])
-  for _, caption in rows[: start - 1]:
-    direction.check_caption(" ".join(caption), options)
-  width = columns[-1].index + 1
-  cells = cells_lib.Cells(rows[start:], rows[start - 1][1], width, columns)
-  if long := _long_columns(columns, options):
-    scores, tasks, agents = _read_long(cells, long, options)
-  else:
-    scores, tasks, agents = _read_wide(cells, columns, layout, options)
-  if len(agents) < 2 or not tasks:
-    raise ValueError("It has no scores of two agents on one task.")
-  if blank := int(np.isnan(scores).sum()):
-    options.notes.append(
-      f"{blank:,} of the scores are missing. A pair is compared on the tasks "
-      "where both have one."
-    )
-  options.applied("wins")
-  options.reading = (
-    f"scores of {len(agents):,} agents on {len(tasks):,} tasks, such as "
-    f"{tasks[0]!r:.60}. A payoff is the share of tasks with the better score"
+  options.applied("transpose", "score", "entrant", "match")
+  by_task = by_task != bool(options.transpose)
+  given = (*options.entrant, *options.match)
+  names = keys.one(columns, given[0]) if given else _names(columns)
+  others = [column for column in columns if column is not names]
+  weights = columns_lib.weight(others, options) if by_task else []
+  others = titles.without(others, weights)
+  scores = keys.find(others, options.score, options) or [
+    c
+    for c in others
+    if c.numeric
+    and not margins.is_total(c.title)
+    and not (c.words & _SUMMARIES and (not by_task or c.words <= _SUMMARIES))
+    and c.title != "#"
+  ]
+  if unused := titles.without(others, scores):
+    ignored = base.quoted([column.title for column in unused])
+    options.notes.append(f"Ignored the columns {ignored}; --score chooses.")
+  if not scores:
+    raise ValueError(f"It has no column of scores. {keys.shown(columns)}")
+  cells = cells_lib.Cells(itertools.chain(head, rest), columns, columns)
+  if names:
+    cells.drop_totals(names, options)
+  across = [base.name(column.title) for column in scores]
+  down = cells.names(names) if names else list(map(str, cells.lines))
+  values = cells.scores(scores, None, options)
+  table, tasks, agents = (
+    (values.T, down, across) if by_task else (values, across, down)
   )
-  return matches.game([agents], _duels(scores), options)
+  seen: dict[str, int] = {}
+  for i, name in enumerate(agents):
+    if not name or seen.setdefault(name, i) != i:
+      place = "" if by_task else f", again in line {cells.lines[i]}"
+      raise ValueError(
+        f"The agent {name!r:.60} is blank or stands twice{place}. Rename one, "
+        "or, if each line is one result, give --match, --entrant and --score."
+      )
+  hints = [] if options.score else [c for c in unused if c.numeric]
+  if by_task:  # Titles such as "Wren (error)" and "Heron (error)".
+    shared = frozenset.intersection(*(column.words for column in scores))
+    direction.check_caption(" ".join(sorted(shared)), options)
+  elif means := [c for c in hints if c.words & (titles.MEAN | {"overall"})]:
+    _are_summaries(scores, table, means, options)
+  lower = direction.lower_tasks(
+    table, tasks, () if by_task else scores, () if by_task else hints, options
+  )
+  table = np.where(lower[:, None] | np.isinf(table), -table, table)
+  options.reading = (
+    f"scores on tasks such as {tasks[0]!r:.60}, where "
+    f"{'less' if lower[0] else 'more'} is better"
+  )
+  match, entrant = np.indices(table.shape).reshape(2, -1)
+  weight = cells.counts(weights, options)[0] if weights else np.ones(len(tasks))
+  return scores_lib.game(
+    agents, match, entrant, entrant, weight[match], table.ravel(), options
+  )

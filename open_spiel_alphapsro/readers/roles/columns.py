@@ -2,33 +2,54 @@
 
 from collections.abc import Sequence
 
+from open_spiel_alphapsro.readers import advice
 from open_spiel_alphapsro.readers import base
+from open_spiel_alphapsro.readers.roles import keys
 from open_spiel_alphapsro.readers.roles import outcomes
 from open_spiel_alphapsro.readers.roles import players as players_lib
 from open_spiel_alphapsro.readers.roles import results
+from open_spiel_alphapsro.readers.roles import seats as seats_lib
 from open_spiel_alphapsro.readers.roles import titles
 
 _Columns = Sequence[titles.Column]
 
-ADVICE = (
-  "Name the columns, by title or by number from 1: --strategies=A,B with "
-  "--payoffs=C or --winner=C; or --winner=A --loser=B."
-)
+_WEIGHT = titles.vocabulary("weight weights")
 
 
-def by_titles(columns: _Columns) -> results.Roles | None:
-  """Returns the roles, if the titles leave no doubt."""
+def _of_sides(columns: _Columns) -> results.Roles | None:
+  """Returns the roles of a log with one column for each side."""
   found = (
     results.by_titles(players, titles.without(columns, players))
     for players in players_lib.by_titles(columns)
   )
   roles = next(filter(None, found), None)
-  if (
-    roles and roles.outcome and outcomes.fit(roles.outcome, roles.players) > 0.5
+  if roles and any(
+    outcomes.fit(c, roles.players) > 0.5 for c in roles.verdicts
   ):
     return roles
   if pair := players_lib.winner_and_loser(columns):
     return results.of_winner_and_loser(pair, titles.without(columns, pair))
+  return roles
+
+
+def _of_seats(seats: _Columns, rest: _Columns) -> results.Roles | None:
+  """Returns the roles of many seats: as teams, one by one, or as places."""
+  teams = seats_lib.teams(seats, rest)
+  if pair := players_lib.winner_and_loser(teams):
+    return results.of_winner_and_loser(pair, rest)
+  for players in filter(None, (titles.in_order(teams), seats)):
+    roles = results.by_titles(players, rest)
+    if roles and all(outcomes.fit(c, players) > 0.5 for c in roles.verdicts):
+      return roles
+  places = seats_lib.in_order_of_finish(seats)
+  return results.Roles(places, games=results.repeats(rest)) if places else None
+
+
+def by_titles(columns: _Columns) -> results.Roles | None:
+  """Returns the roles, if the titles leave no doubt."""
+  roles, seats = _of_sides(columns), seats_lib.family(columns)
+  if seats and (not roles or set(roles.players) < set(seats)):
+    return _of_seats(seats, titles.without(columns, seats)) or roles
   return roles
 
 
@@ -48,45 +69,91 @@ def by_contents(columns: _Columns) -> results.Roles | None:
   return None
 
 
-def find(columns: _Columns, given: str | int) -> titles.Column:
-  """Returns the column that the user names by its title or its number."""
-  wanted = str(given).strip().lower()
-  found = [column for column in columns if column.title.lower() == wanted]
-  if isinstance(given, str) and len(found) == 1:
-    return found[0]
-  if wanted.isdecimal() and len(wanted) < 9 and 0 < int(wanted) <= len(columns):
-    return columns[int(wanted) - 1]
-  known = base.quoted([column.title for column in columns if column.title])
-  raise ValueError(
-    f"There is not exactly one column {given!r}. It has "
-    f"{known or f'1 to {len(columns)}'}."
+def unclear(columns: _Columns, why: str) -> advice.Question:
+  """Shows the columns, and offers the results that the titles make likely."""
+  players = seats_lib.family(columns) or next(
+    players_lib.by_titles(columns), ()
   )
+  offers = alternatives(players, titles.without(columns, players))
+  return advice.Question(
+    f"{why} {keys.shown(columns)} {advice.COLUMNS}", *offers
+  )
+
+
+def alternatives(players: _Columns, rest: _Columns) -> list[advice.Offer]:
+  """Returns the flags that read the results from one of these columns."""
+  if not players:
+    return []
+  cleared = dict.fromkeys(["entrant", "score", "winner", "payoffs"], ())
+  named = {"strategies": [c.key for c in players], **cleared, "loser": None}
+  offers: list[advice.Offer] = [
+    ({**named, "winner": [c.key]}, f"if {c} says who won")
+    for c in rest[: titles.MAX_CANDIDATES]
+    if (c.kind == "winner" or not (c.numeric or outcomes.is_flag(c)))
+    and outcomes.fit(c, players) > 0.5
+  ]
+  if scores := [c.key for c in results.payoffs_of(players, rest) if c.numeric]:
+    wins = {"wins": True} if len(scores) == 2 else {}
+    offers.append(({**named, "payoffs": scores, **wins}, "to go by the scores"))
+  return offers
+
+
+def note_unused(
+  unused: _Columns, offers: Sequence[advice.Offer], options: base.Options
+) -> None:
+  """Names the columns that are left out, and how to make each count."""
+  counts = titles.GAMES | _WEIGHT | {"votes", "frequency"}
+  weights = [
+    ({"weight": c.key}, f"if {c} is how many matches a line stands for")
+    for c in unused
+    if c.numeric and c.words & counts and c.words <= counts | {"num", "of"}
+  ]
+  if names := [column.title for column in unused if column.title]:
+    vague = any(c.numeric and not c.kind for c in unused) and not weights
+    how = "; --score, --winner or --weight makes one count" * vague
+    text = f"Ignored the columns {base.quoted(names)}{how}."
+    options.doubt(text, *weights[:1], *offers)
+
+
+def weight(columns: _Columns, options: base.Options) -> _Columns:
+  """Returns the column of weights: the one that is named, or so titled."""
+  options.applied("weight")
+  if options.weight is not None:
+    return [keys.one(columns, options.weight)] if options.weight else []
+  found = [c for c in columns if c.words - {"sample"} in ({w} for w in _WEIGHT)]
+  found = [c for c in found if c.numeric and c.filled == list(c.sample)][:1]
+  for column in found:
+    options.doubt(
+      f"Each line counts as often as its {column} says.",
+      ({"weight": ""}, "to weigh all the same"),
+    )
+  return found
 
 
 def by_options(columns: _Columns, options: base.Options) -> results.Roles:
   """Returns the roles that the user gave, completed from the titles."""
-  players: _Columns = [find(columns, key) for key in options.strategies]
-  payoffs = [find(columns, key) for key in options.payoffs]
-  verdicts = [
-    find(columns, key)
-    for key in (options.winner, options.loser)
-    if key is not None
-  ]
+  players: _Columns
+  players, payoffs, verdicts, losers = (
+    keys.find(columns, given, options)
+    for given in (
+      (*options.strategies, *options.entrant),
+      (*options.payoffs, *options.score),
+      options.winner,
+      [] if options.loser is None else [options.loser],
+    )
+  )
   options.applied("winner", "loser")
-  if len(verdicts) == 2:
-    players, payoffs = [], []
+  if losers:
+    ends = (titles.team(c) if c[1:] else c[0] for c in (verdicts, losers))
+    players, payoffs, verdicts = list(ends), [], []
   else:
-    options.applied("strategies", "payoffs")
+    options.applied("strategies", "payoffs", "entrant", "score")
   named = [*players, *payoffs, *verdicts]
   if len(set(named)) < len(named):
     raise ValueError("One column is named for two purposes.")
-  rest = [
-    c
-    for c in titles.without(columns, named)
-    if c.index or not _is_index(columns)
-  ]
-  if len(verdicts) == 2:
-    return results.of_winner_and_loser(verdicts, rest)
+  rest = titles.without(without_index(columns), named)
+  if losers:
+    return results.of_winner_and_loser(players, rest)
   if not players:
     count = max(2, len(payoffs))
     seated = titles.in_order(titles.of_kind(rest, "strategy"))
@@ -94,34 +161,43 @@ def by_options(columns: _Columns, options: base.Options) -> results.Roles:
       columns, [c for c in named if c.kind in ("strategy", None)]
     )
     choices = [seated, *players_lib.by_titles(free), rest]
-    players = next((c for c in choices if len(c) == count), seated or rest)
+    found = next((c for c in choices if len(c) == count), seated or rest)
+    family = seats_lib.family(rest)
+    players = family if set(found) <= set(family) else found
     rest = titles.without(rest, players)
+  if players[2:] and len(players) != len(payoffs) and not players[0].members:
+    teams = seats_lib.teams(players, [*payoffs, *verdicts, *rest])
+    if payoffs or any(outcomes.fit(c, teams) > 0.5 for c in verdicts if teams):
+      players = teams or players
   roles = None
-  if verdicts and not payoffs and len(players) == 2:
+  if verdicts and not payoffs and players[1:]:
     roles = results.Roles(
-      players, outcome=verdicts[0], games=results.repeats(rest)
+      players, verdicts=verdicts, games=results.repeats(rest)
     )
-  elif not verdicts and not payoffs and len(players) > 1:
-    roles = results.by_titles(players, rest) or results.by_contents(
-      players, rest
+  elif not verdicts and not payoffs and players[1:]:
+    roles = (
+      results.Roles(players, games=results.repeats(rest))
+      if options.layout == "order"
+      else results.by_titles(players, rest)
+      or results.by_contents(players, rest)
+      or _of_seats(players, rest)
     )
   elif not verdicts and (
     len(players) == len(payoffs) > 1 or (len(players), len(payoffs)) == (2, 1)
   ):
     roles = results.of_named_payoffs(players, payoffs, rest)
   if not roles:
-    count = len(payoffs + verdicts) or len(rest)
-    raise ValueError(
-      f"{len(players)} strategy columns and {count} result columns make no "
-      f"game. {ADVICE}"
+    count = len(payoffs + verdicts)
+    raise advice.Question(
+      f"{len(players)} columns of players and {count} of results make no game. "
+      f"{keys.shown(columns)} {advice.COLUMNS} Teammates are joined by +.",
+      *[({"layout": "order"}, "if they stand in order of finish")]
+      * (not count),
     )
   return roles
 
 
-def _is_index(columns: _Columns) -> bool:
-  return columns[0].is_row_number and any(c.title for c in columns[1:])
-
-
 def without_index(columns: _Columns) -> _Columns:
   """Leaves out a first column that only numbers the rows."""
-  return columns[1:] if len(columns) > 1 and _is_index(columns) else columns
+  titled = any(column.title for column in columns[1:])
+  return columns[1:] if titled and columns[0].is_row_number else columns

@@ -1,10 +1,13 @@
 """Reads a column that says who won."""
 
 from collections.abc import Collection, Sequence
+import functools
+import math
 import re
 
 import numpy as np
 
+from open_spiel_alphapsro.readers import advice
 from open_spiel_alphapsro.readers import base
 from open_spiel_alphapsro.readers import numbers
 from open_spiel_alphapsro.readers.roles import sides
@@ -25,6 +28,14 @@ _GOALS = re.compile(
   re.ASCII,
 )
 _VERBS = titles.WIN | {"winner"}
+_UNFINISHED = titles.vocabulary(
+  "dnf dns dnq dsq dq nc ret retired wd cut disqualified \\n r d e f n w"
+)
+RESULTS = (
+  dict.fromkeys([*_YES, "win", "won", "w"], 1.0)
+  | dict.fromkeys([*_NO, *titles.LOSS, "l"], 0.0)
+  | dict.fromkeys([*titles.DRAW, "d", "t"], 0.5)
+)
 
 
 def _plain(cell: str) -> str:
@@ -39,6 +50,17 @@ def is_draw(cell: str, options: base.Options) -> bool:
   goals = _GOALS.fullmatch(cell)
   level = bool(goals and goals[1] == goals[2])
   return level or cell.lower() in _DRAWS or cell == options.draw
+
+
+def standing(cell: str) -> float | None:
+  """Returns a place or a clock's seconds, or infinity for no finish."""
+  text = cell.lower()
+  if place := re.fullmatch(r"[t=](\d{1,9})|(\d{1,9})(st|nd|rd|th|=)", text):
+    return float(place[1] or place[2])
+  if re.fullmatch(r"\d{1,9}(:\d\d){1,2}(\.\d{1,9})?", text):
+    parts = map(float, text.split(":"))
+    return functools.reduce(lambda total, part: 60 * total + part, parts)
+  return math.inf if text in _UNFINISHED else None
 
 
 def is_flag(column: titles.Column) -> bool:
@@ -76,8 +98,11 @@ def seat_numbers(
   if "winner" in column.words and counted == ["0", "1"] and "2" not in digits:
     return {"0": 1.0 - first, "1": 1.0 - second}
   titled = "winner" in column.words and counted == ["1", "2"]
-  if digits <= {"1", "2"} and (titled or "2" in digits):
-    return {"1": 1.0 - first, "2": 1.0 - second, "x": 0.5}
+  # Between 1 and 2 lies a judge's degree of preference.
+  degrees = {d for d in digits if titled and re.fullmatch(r"1\.\d+", d)}
+  if digits - degrees <= {"1", "2"} and (titled or "2" in digits):
+    shares = {d: abs(2 - first - float(d)) for d in ("1", "2", *degrees)}
+    return shares | {"x": 0.5}
   return {}
 
 
@@ -99,8 +124,7 @@ class Verdicts:
     # Results as one side sees them. A bare "winner" of 0 or 1 is no such thing.
     self.results: dict[str, float] = {}
     if "winner" not in column.words or self._owner is not None:
-      self.results = dict.fromkeys([*_YES, "win", "won", "w"], 1.0)
-      self.results |= dict.fromkeys([*_NO, *titles.LOSS, "l", "-1"], 0.0)
+      self.results = {k: v for k, v in RESULTS.items() if v != 0.5} | {"-1": 0}
       plain = set(map(_plain, cells))
       self.results |= {"t": 0.5} if plain & {"w", "l"} else {}
       self.results |= {"0": 0.5} if "-1" in plain else {}
@@ -156,47 +180,68 @@ class Verdicts:
     owner = self._order[0] if self._owner is None else self._owner
     return 1 - result if owner else result
 
-  def advice(self, cell: str) -> str:
-    """Says what to do about an outcome that is not known."""
+  def offers(self, cell: str) -> list[advice.Offer]:
+    """Returns the flags that may explain an outcome that is not known."""
     column, first = self._column, self._players[self._order[0]]
-    as_payoff = base.flag("payoffs", column.key)
-    as_draw = f"{base.flag('draw', cell[:40])} if it means a draw"
-    if is_unplayed(cell):
-      return f"Give --skip_unplayed if the match was not played, or {as_draw}."
+    payoff = {"winner": (), "payoffs": [column.key]}
+    wins, plain = {**payoff, "wins": True}, set(map(_plain, self._cells))
     if not numbers.is_number(cell):
-      return f"Give {as_draw}, or else write the winner's name there."
+      return unknown(cell)
     if "winner" not in column.words:
-      return f"Give {as_payoff} if the column holds payoffs, or {as_draw}."
+      return [(payoff, "if the column holds payoffs"), *unknown(cell)]
     if _plain(cell) in ("0", "1") and is_flag(column):
-      return (
-        f"Give {as_payoff} --wins if 1 means that {first} won, or {as_payoff} "
-        "--wins --lower_is_better if 0 does."
-      )
-    if set(map(_plain, self._cells)) >= {"1", "-1"} and not self._seats:
-      return (
-        f"Give {as_payoff} --wins --payoff_sum=0 if 1 means that {first} won, "
-        "and -1 that it lost."
-      )
-    odd = [
-      c
-      for c in self._cells
-      if _plain(c) not in ("1", "2") and numbers.is_number(c)
-    ]
-    as_draw = base.flag("draw", min(odd, default=cell)[:40])
-    return (
-      f"Give {as_draw} if that means a draw, and the rest number the winner."
+      return [
+        (wins, f"if 1 means that {first} won"),
+        ({**wins, "lower_is_better": True}, "if 0 does"),
+      ]
+    if plain >= {"1", "-1"} and not self._seats:
+      return [({**wins, "payoff_sum": 0}, f"if 1 means that {first} won")]
+    odd = (
+      c for c in self._cells if not re.fullmatch(r"2|1(\.\d+)?", _plain(c))
     )
+    return unknown(min(filter(numbers.is_number, odd), default=cell))
+
+
+def unknown(cell: str) -> list[advice.Offer]:
+  """Returns the flags for an outcome that names no winner."""
+  skip = {"skip_unplayed": True}, "if the match was not played"
+  draw = {"draw": cell[:40]}, "if it means a draw"
+  return [skip, draw] if is_unplayed(cell) else [draw]
+
+
+def _seats(players: Sequence[titles.Column]) -> dict[str, int]:
+  """Returns what names one of more than two seats: its title, or its number."""
+  return {
+    key: k
+    for k, column in enumerate(players)
+    for key in (" ".join(titles.words(column.title)), str(column.seat))
+  }
 
 
 def fit(column: titles.Column, players: Sequence[titles.Column]) -> float:
   """Returns the share of a column's first cells that are outcomes."""
-  verdicts = Verdicts(column, players, set(column.sample), base.Options())
-  known = {
-    cell for cell in set(column.filled) if verdicts.score(cell) is not None
-  }
-  rows = zip(column.sample, players[0].sample, players[1].sample)
-  found = sum(cell in known or cell in names for cell, *names in rows)
+  if len(players) == 2:
+    verdicts = Verdicts(column, players, set(column.sample), base.Options())
+    known = {c for c in column.values if verdicts.score(c) is not None}
+  else:
+    seats = _seats(players)
+    known = {c for c in column.values if " ".join(titles.words(c)) in seats}
+  rows = zip(column.sample, *(player.sample for player in players))
+  found = sum(cell in known or cell in names for cell, *names in rows if cell)
   return found / max(1, len(column.filled))
+
+
+def winners(
+  players: Sequence[titles.Column],
+  cells: Sequence[str],
+  names: Sequence[Sequence[str]],
+) -> np.ndarray:
+  """Marks [K, R] the seats that cells name: by entrant, title or number."""
+  seats = _seats(players)
+  titled = {c: seats.get(" ".join(titles.words(_plain(c)))) for c in set(cells)}
+  won = np.array(names, object) == np.array(cells, object)
+  pointed = np.array(list(map(titled.get, cells)), float)
+  return np.where(won.any(axis=0), won, pointed == np.c_[: len(players)])
 
 
 def scores(
@@ -207,7 +252,7 @@ def scores(
   lines: Sequence[int],
   options: base.Options,
 ) -> np.ndarray:
-  """Returns the first player's score in each match: 1, 1/2 or 0."""
+  """Returns the first player's share of the point in each match."""
   options.applied("draw")
   entrants = {*names[0], *names[1]}
   spelt = {cell: base.name(cell) for cell in set(cells)}
@@ -224,19 +269,17 @@ def scores(
     else verdicts.score(cell)
     for cell, name in spelt.items()
   }
-  found = []
-  for line, a, b, cell in zip(lines, *names, cells):
-    name = spelt[cell]
-    score = (
-      (0.5 if a == b else float(name == a)) if name in (a, b) else known[cell]
+  found = np.array(list(map(known.get, cells)), float)
+  if not entrants.isdisjoint(spelt.values()):
+    a, b = np.array(names, object) == np.array([*map(spelt.get, cells)], object)
+    found = np.where(a | b, (1.0 + a - b) / 2, found)
+  for i in np.flatnonzero(np.isnan(found))[:1]:
+    raise advice.Question(
+      f"Line {lines[i]}: the outcome {cells[i]!r:.40} is neither "
+      f"{names[0][i]!r:.40}, {names[1][i]!r:.40} nor a draw.",
+      *verdicts.offers(cells[i]),
     )
-    if score is None:
-      raise ValueError(
-        f"Line {line}: the outcome {cell!r:.40} is neither {a!r:.40}, "
-        f"{b!r:.40} nor a draw. {verdicts.advice(cell)}"
-      )
-    found.append(score)
   lost = column.kind == "loser" or (
     column.words & titles.LOSS and not column.words & _VERBS
   )
-  return 1 - np.array(found) if lost else np.array(found)
+  return 1 - found if lost else found

@@ -63,6 +63,10 @@ def by_titles(columns: _Columns) -> Iterator[_Columns]:
   ]
   if len(texts) == 2 and set(texts[0].sample) & set(texts[1].sample):
     yield texts
+  # In any language: "Spieler 1" and "Spieler 2".
+  twins = [c for c in titles.of_kind(texts, None) if c.seat is not None]
+  if len(twins) == 2 and twins[0].stem == twins[1].stem:
+    yield titles.in_order(twins)
 
 
 def by_contents(columns: _Columns) -> Iterator[_Columns]:

@@ -16,12 +16,12 @@ _TALLIES = titles.vocabulary("n num number of count total games matches is")
 
 @dataclasses.dataclass(frozen=True)
 class Roles:
-  """The columns that count. With none but players, the first player won.
+  """The columns that count. With none but players, they finished in order.
 
   Attributes:
     players: One per player.
     payoffs: One per player, or one player's alone.
-    outcome: The column that says who won.
+    verdicts: The columns that say who won. Several are averaged.
     wins: Counts of each player's wins, or of one player's beside `games`.
     draws: Their count beside `wins`, their rate beside a rate of wins, or a
       mark beside winner and loser.
@@ -30,14 +30,14 @@ class Roles:
 
   players: _Columns
   payoffs: _Columns = ()
-  outcome: titles.Column | None = None
+  verdicts: _Columns = ()
   wins: _Columns = ()
   draws: _Columns = ()
   games: _Columns = ()
 
   @property
   def results(self) -> list[titles.Column]:
-    return [*self.payoffs, *self.wins, *filter(None, [self.outcome])]
+    return [*self.payoffs, *self.wins, *self.verdicts]
 
   @property
   def used(self) -> list[titles.Column]:
@@ -53,17 +53,21 @@ def _simplest(groups: Sequence[_Columns]) -> _Columns:
   return ()
 
 
-def _outcome(players: _Columns, rest: _Columns) -> titles.Column | None:
-  """Returns the column that says who won, if one stands out."""
+def _verdicts(players: _Columns, rest: _Columns) -> _Columns:
+  """Returns the column that says who won, if one stands out, and its twins."""
   titled = titles.of_kind(rest, "winner") or titles.of_kind(rest, "loser")
   goals = [c for c in titles.of_kind(rest, "payoff") if outcomes.holds_goals(c)]
   fitting = [c for c in titled if outcomes.fit(c, players) > 0.5] or goals
   scored = len(titles.of_kind(rest, "payoff")) > 1
   found = fitting or ([] if scored and titled and titled[0].filled else titled)
   merits = [(len(c.stem - {"name"}), c.seat or 0, c.numeric) for c in found]
-  if found and merits.count(min(merits)) == 1:
-    return found[merits.index(min(merits))]
-  return None
+  if not found or merits.count(min(merits)) > 1:
+    return ()
+  best = found[merits.index(min(merits))]
+  # "g1_winner" and "g2_winner" judge one match, in both orders.
+  twins = [c for c in fitting if c.stem == best.stem and not c.numeric]
+  judged = all(c.seat and c.kind == "winner" for c in twins)
+  return twins if best.stem and judged and len(twins) == 2 else [best]
 
 
 def _tallies(columns: _Columns, words: frozenset[str]) -> list[titles.Column]:
@@ -106,11 +110,11 @@ def _counts(players: _Columns, rest: _Columns) -> Roles | None:
     and outcomes.is_flag(decided[0])
     and not decided[0].words & {"wins", "losses"}
   ):
-    return Roles(players, outcome=decided[0], draws=draws)
+    return Roles(players, verdicts=decided, draws=draws)
   return None
 
 
-def _payoffs(players: _Columns, rest: _Columns) -> _Columns:
+def payoffs_of(players: _Columns, rest: _Columns) -> _Columns:
   """Returns the columns whose titles call them payoffs, if that is clear."""
   rest = [c for c in rest if not c.words & titles.DRAW]
   found = titles.of_kind(rest, "payoff")
@@ -171,13 +175,13 @@ def of_winner_and_loser(players: _Columns, rest: _Columns) -> Roles:
 
 def by_titles(players: _Columns, rest: _Columns) -> Roles | None:
   """Returns the roles, if the other columns' titles name the results."""
-  payoffs = _payoffs(players, rest)
+  payoffs = payoffs_of(players, rest)
   if len(players) == 2:
     counts = _counts(players, rest)
     flags = counts and counts.wins[1:] and "winner" in counts.wins[0].words
-    if not flags and (outcome := _outcome(players, rest)):
+    if not flags and (verdicts := _verdicts(players, rest)):
       counted = repeats([c for c in rest if "wins" not in c.words])
-      return Roles(players, outcome=outcome, games=counted)
+      return Roles(players, verdicts=verdicts, games=counted)
     scored = [c for c in payoffs if c.kind == "payoff"]
     if counts and (
       flags
@@ -189,6 +193,8 @@ def by_titles(players: _Columns, rest: _Columns) -> Roles | None:
       )
     ):
       return counts
+  elif not payoffs and (verdicts := _verdicts(players, rest)):
+    return Roles(players, verdicts=verdicts, games=repeats(rest))
   return _with_payoffs(players, payoffs, rest) if payoffs else None
 
 
@@ -197,8 +203,8 @@ def by_contents(players: _Columns, rest: _Columns) -> Roles | None:
   lone = (len(players), len(rest)) == (2, 1)
   if all(column.numeric for column in rest):
     return Roles(players, rest) if lone or len(rest) == len(players) else None
-  if lone and outcomes.fit(rest[0], players) > 0.5:
-    return Roles(players, outcome=rest[0])
+  if len(rest) == 1 and outcomes.fit(rest[0], players) > 0.5:
+    return Roles(players, verdicts=rest)
   return None
 
 
@@ -212,7 +218,7 @@ def of_named_payoffs(
       outcomes.seat_numbers(column, players, column.sample)
     )
     if len(payoffs) == 1 and numbered and column.words & {"winner", "loser"}:
-      return Roles(players, outcome=column)
+      return Roles(players, verdicts=payoffs)
     counts = _counts(players, [*payoffs, *rest])
     if counts and len(payoffs) == 1 and counts.wins == payoffs:
       return counts

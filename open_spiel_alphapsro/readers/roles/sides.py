@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from open_spiel_alphapsro.readers import advice
 from open_spiel_alphapsro.readers import base
 from open_spiel_alphapsro.readers.roles import direction
 from open_spiel_alphapsro.readers.roles import titles
@@ -55,15 +56,16 @@ def lone_owner(
     return second if options.transpose else first
   found = owner(column, players)
   if found is None and len(named(column.phrases[0], players)) > 1:
-    raise ValueError(
-      f"Whose result is {column}? Give --notranspose for {players[first]}, or "
-      f"--transpose for {players[second]}."
+    raise advice.Question(
+      f"Whose result is {column}?",
+      ({"transpose": False}, f"for {players[first]}"),
+      ({"transpose": True}, f"for {players[second]}"),
     )
   if found is not None:
     return found
   # Players that the user lists stay in that order, unless one is the opponent.
   opposed = any(player.words & titles.OPPONENT for player in players)
-  listed = options.strategies and options.payoffs
+  listed = (options.strategies and options.payoffs) or options.entrant
   return 0 if listed and not opposed else first
 
 
@@ -107,8 +109,9 @@ def paired(
   payoffs: _Columns, players: _Columns, options: base.Options
 ) -> list[titles.Column]:
   """Returns one payoff column for each player, or raises if titles object."""
+  given = options.payoffs or options.score
   if found := matched(payoffs, players):
-    if options.payoffs and found != list(payoffs):
+    if given and found != list(payoffs):
       options.notes.append("The payoff columns go to the players by title.")
     return found
   if any(column.words & {"winner", "loser"} for column in payoffs):
@@ -123,14 +126,15 @@ def paired(
   unlike = len(stems) > 1 and any(
     column.kind or column.words & direction.MEASURES for column in payoffs
   )
-  if (sided or unlike) and len(players) == 2 and not options.payoffs:
+  if (sided or unlike) and len(players) == 2 and not given:
     keys = [column.key for column in payoffs]
-    raise ValueError(
+    raise advice.Question(
       f"Are {payoffs[0]} and {payoffs[1]} the payoffs of {players[0]} and "
-      f"{players[1]}? If so, give {base.flag('payoffs', *keys)}. If one column "
-      f"is the payoff, name it, as in {base.flag('payoffs', keys[0])}."
+      f"{players[1]}?",
+      ({"payoffs": keys}, "if so"),
+      *(({"payoffs": [key]}, "if that alone is the payoff") for key in keys),
     )
-  if options.payoffs:
+  if given:
     return list(payoffs)
   if any(column.title for column in payoffs):
     options.notes.append(

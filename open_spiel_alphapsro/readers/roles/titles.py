@@ -13,6 +13,9 @@ def vocabulary(text: str) -> frozenset[str]:
 
 
 NESTED = "(nested)"
+# Joins teammates' names. No name has a no-break space.
+AND = "\u00a0&\u00a0"
+MAX_CANDIDATES = 100
 OPPONENT = vocabulary(
   "opponent opp oppo rival enemy adversary baseline their theirs versus vs"
 )
@@ -48,6 +51,14 @@ _TITLES = {
   "pa": "points against",
 }
 _VOTES = vocabulary("choice preference preferred label vote verdict pick")
+_AXES = {
+  "tasks": vocabulary(
+    "task game env environment benchmark dataset level problem scenario map "
+    "instance test question match race episode track"
+  ),
+  "agents": AGENT - {"name"}
+  | vocabulary("algo solver llm entrant classifier driver submission"),
+}
 _COMPOUND = re.compile(
   r"\b(home|away|opp|win|loss|draw|error)(?=(team|rate|score|goals)\b)"
 )
@@ -116,6 +127,8 @@ class Column:
   index: int
   title: str
   sample: Sequence[str] = ()
+  # The columns of the teammates, if it stands for a team.
+  members: Sequence["Column"] = ()
 
   def __str__(self) -> str:
     return f"{self.title!r:.60}" if self.title else f"column {self.index + 1}"
@@ -123,6 +136,8 @@ class Column:
   @property
   def key(self) -> str:
     """What a flag calls it."""
+    if self.members:
+      return "+".join(member.key for member in self.members)
     usable = (
       re.fullmatch(r'[^,"]{1,60}', self.title) and self.title.isprintable()
     )
@@ -130,11 +145,16 @@ class Column:
 
   @functools.cached_property
   def words(self) -> frozenset[str]:
-    # A "choice" of 1 or 2 numbers the winner, and is no payoff.
-    numbered = self.filled and set(self.filled) <= {"0", "1", "2", "0.5"}
-    if self.title.lower() in _VOTES and numbered:
+    # A "choice" from 1 to 2 numbers the winner, and is no payoff.
+    spelt = words(self.title)
+    picks = bool(spelt[1:]) and spelt[-1] in ("index", "idx")
+    picks = picks and not (set(spelt) & (_PLAYERS | OPPONENT | _AXES["tasks"]))
+    numbered = all(
+      re.fullmatch(r"[02](\.0)?|0.5|1(\.\d+)?", c) for c in self.filled
+    )
+    if (picks or self.title.lower() in _VOTES) and self.filled and numbered:
       return frozenset(["winner"])
-    return frozenset(words(self.title))
+    return frozenset(spelt)
 
   @functools.cached_property
   def phrases(self) -> tuple[Sequence[str], Sequence[str]]:
@@ -172,8 +192,28 @@ class Column:
     return [cell for cell in self.sample if not numbers.is_blank(cell)]
 
   @functools.cached_property
+  def values(self) -> list[str]:
+    return list(dict.fromkeys(self.filled))
+
+  @property
+  def axis(self) -> str | None:
+    """Is "tasks" or "agents", if the title says that its cells name those."""
+    spelt = {word.removesuffix("s") for word in self.words} - {"name", "id"}
+    axes = [
+      k for k, known in _AXES.items() if len(spelt) == 1 and spelt < known
+    ]
+    return axes[0] if axes else None
+
+  @property
+  def names_entrants(self) -> bool:
+    """Whether it could. Numbers do only if whole, and under such a title."""
+    numbered = self.kind == "strategy" and self.whole
+    texts = NESTED not in self.sample and bool(self.filled)
+    return texts and self.kind != "other" and (numbered or not self.numeric)
+
+  @functools.cached_property
   def numeric(self) -> bool:
-    known = {cell: numbers.is_number(cell) for cell in set(self.filled)}
+    known = {cell: numbers.is_number(cell) for cell in self.values}
     return 2 * sum(map(known.__getitem__, self.filled)) > len(self.filled)
 
   @functools.cached_property
@@ -186,6 +226,21 @@ class Column:
     return bool(self.words & RATE or percent or "%" in self.title)
 
   @property
+  def is_numbered(self) -> bool:
+    """Whether it counts upward, from 0 or 1."""
+    counted = [range(k, len(self.sample) + k) for k in (0, 1)]
+    return any(list(self.sample) == list(map(str, c)) for c in counted)
+
+  def counts_lines(self, match: "Column") -> bool:
+    """Whether it only rises within each match, as a seat or a clock does."""
+    last: dict[str, tuple[int, str]] = {}
+    for key, cell in zip(match.sample, self.sample):
+      if (len(cell), cell) < last.get(key, (0, "")):
+        return False
+      last[key] = len(cell), cell
+    return True
+
+  @property
   def is_row_number(self) -> bool:
     """Whether it is the index that pandas and R write before a table."""
     return (
@@ -193,6 +248,18 @@ class Column:
       and all(map(str.isdecimal, self.sample))
       and len(set(self.sample)) == len(self.sample)
     )
+
+
+def team(members: Sequence[Column]) -> Column:
+  """Returns one column for teammates, titled with the words that they share."""
+  first = members[0]
+  shared = [
+    word
+    for i, word in enumerate(words(first.title))
+    if all(words(c.title)[i : i + 1] == (word,) for c in members)
+  ]
+  names = [AND.join(cells) for cells in zip(*(c.sample for c in members))]
+  return Column(first.index, " ".join(shared) or first.title, names, members)
 
 
 def in_order(players: Sequence[Column]) -> list[Column]:
@@ -208,4 +275,5 @@ def of_kind(columns: Sequence[Column], *kinds: str | None) -> list[Column]:
 
 
 def without(columns: Sequence[Column], taken: Sequence[Column]) -> list[Column]:
-  return [column for column in columns if column not in taken]
+  gone = {part for column in taken for part in column.members or [column]}
+  return [column for column in columns if column not in gone]

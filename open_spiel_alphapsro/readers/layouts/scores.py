@@ -1,0 +1,206 @@
+"""Reads one line per entrant in a match, race or task."""
+
+from collections.abc import Iterable, Sequence
+import dataclasses
+import itertools
+
+import numpy as np
+
+from open_spiel_alphapsro.games import entries as entries_lib
+from open_spiel_alphapsro.games import results as results_lib
+from open_spiel_alphapsro.readers import advice
+from open_spiel_alphapsro.readers import base
+from open_spiel_alphapsro.readers import payoffs
+from open_spiel_alphapsro.readers.layouts import cells as cells_lib
+from open_spiel_alphapsro.readers.roles import columns as columns_lib
+from open_spiel_alphapsro.readers.roles import direction
+from open_spiel_alphapsro.readers.roles import keys
+from open_spiel_alphapsro.readers.roles import titles
+
+_Columns = Sequence[titles.Column]
+
+
+def _titled(
+  columns: _Columns, options: base.Options
+) -> tuple[_Columns, _Columns, _Columns]:
+  """Returns the columns of the match, the entrant and perhaps the team."""
+  team = [keys.one(columns, options.team)] if options.team else []
+  entrant = keys.find(columns, options.entrant, options)
+  match = keys.find(columns, options.match, options)
+  rest = titles.without(columns, [*team, *entrant, *match])
+  clubs = [c for c in rest if c.words - {"id", "name"} in ({"team"}, {"side"})]
+  agents = [c for c in rest if c.axis == "agents"]
+  entrant = entrant or titles.without(agents, clubs) or agents
+  if not options.team and options.team != "":
+    team = titles.without(clubs, entrant)[:1]
+  return match or [c for c in rest if c.axis == "tasks"], entrant, team
+
+
+def fits(columns: _Columns, options: base.Options) -> bool:
+  """Whether the flags, or else the titles, say that lines have one entrant."""
+  match, entrant, team = _titled(columns, options)
+  if len(entrant) != 1 or not match or (match[1:] and not options.match):
+    return False
+  rest = titles.without(columns, [*match, *entrant, *team])
+  names = set(entrant[0].sample)
+  meet = any(c.kind == "strategy" for c in rest) or any(
+    names.intersection(c.sample)
+    for c in (*match, *team, *(c for c in rest if not c.numeric))
+    if c.kind != "winner" and not (c.numeric and entrant[0].numeric)
+  )
+  repeated = any(len(set(c.sample)) < len(c.sample) for c in (*match, *entrant))
+  named = options.entrant and (options.match or repeated)
+  return bool(named or (repeated and not meet and rest))
+
+
+def _score(
+  rest: _Columns, match: titles.Column, options: base.Options
+) -> _Columns:
+  """Returns the scores' columns, and points out others that could be."""
+  given = (*options.score, *options.payoffs, *options.winner)
+  options.applied("score", "payoffs", "winner")
+  numeric = [c for c in rest if c.numeric and not c.words & {"seed", "run"}]
+  chosen = (
+    keys.find(rest, given, options)
+    or titles.of_kind(numeric, "payoff")
+    or [c for c in rest if c.kind == "winner" or c.words & titles.WIN]
+    or numeric
+  )
+  pairs = {c: len(set(zip(match.sample, c.sample))) for c in numeric + chosen}
+  offers = {
+    column: ({"score": [column.key]}, f"to rank by {column}")
+    for column, distinct in pairs.items()
+    if column.kind in ("payoff", "winner")
+    or column.words & direction.MEASURES
+    or (
+      not column.kind
+      and not column.counts_lines(match)
+      and distinct > len(set(match.sample))
+    )
+  }
+  if len(chosen) != 1 and not given:
+    raise advice.Question(
+      f"Which column is the score? {keys.shown(rest)} Name it with --score.",
+      *offers.values(),
+    )
+  others = [offer for column, offer in offers.items() if column not in chosen]
+  columns_lib.note_unused(titles.without(rest, chosen), others, options)
+  return chosen
+
+
+def _codes(cells: cells_lib.Cells, columns: _Columns) -> np.ndarray:
+  """Numbers the distinct combinations of some columns' cells."""
+  return entries_lib.index(
+    list(map("\0".join, zip(*map(cells.names, columns))))
+  )[1]
+
+
+def _level(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
+  """Marks the lines whose value is that of their group's first line."""
+  _, first, inverse = np.unique(groups, return_index=True, return_inverse=True)
+  return values == values[first[inverse]]
+
+
+def _values(
+  cells: cells_lib.Cells,
+  column: titles.Column,
+  match: np.ndarray,
+  named: _Columns,
+  options: base.Options,
+) -> np.ndarray:
+  """Returns a column's scores. One that is level in a match names a winner."""
+  if _level(match, np.array(cells[column], object)).all() and (
+    column.kind == "winner" or not column.numeric
+  ):
+    lines = zip(cells.names(column, blanks=True), *map(cells.names, named))
+    won = np.array([cell in names for cell, *names in lines], float)
+    for i in np.flatnonzero(np.bincount(match, won)[match] == 0):
+      cells.check_draw(column, i, options)
+    return won
+  return cells.scores([column], match, options)[0]
+
+
+def read(
+  head: Sequence[base.Row],
+  rest: Iterable[base.Row],
+  columns: _Columns,
+  options: base.Options,
+) -> results_lib.Results:
+  """Returns the game of the lines under a header, the first of them `head`."""
+  options.applied("match", "entrant", "team")
+  keyed, (entrant,), team = _titled(columns, options)
+  others = titles.without(columns, [*keyed, entrant, *team])
+  weights = columns_lib.weight(others, options)
+  scored = _score(titles.without(others, weights), keyed[0], options)
+  used = [*keyed, entrant, *team, *weights, *scored]
+  cells = cells_lib.Cells(itertools.chain(head, rest), columns, used)
+  match, weight = _codes(cells, keyed), np.ones(len(cells.lines))
+  names, ids = entries_lib.index(cells.names(entrant))
+  named = [entrant, *team]
+  values = np.array([_values(cells, c, match, named, options) for c in scored])
+  side = _codes(cells, team) if team and all(cells[team[0]]) else ids
+  known = ~np.isnan(values[0])
+  level = _level((match * len(ids) + side)[known], values[0, known]).all()
+  if options.team or (side is not ids and level):
+    side = _codes(cells, team)
+    averaged = " Their scores differ, and are averaged." * (not level)
+    options.notes.append(f"Teammates share a {team[0]}.{averaged}")
+  elif team:
+    side = ids
+    options.notes.append(
+      f"Scores differ within a {team[0]}, so each entrant is its own side; "
+      "--team changes that."
+    )
+  for column in weights:
+    (given,) = cells.counts([column], options)
+    for i in np.flatnonzero(~_level(match, given))[:1]:
+      raise advice.Question(
+        f"Line {cells.lines[i]} has another {column} than the rest of its match.",
+        ({"weight": ""}, "to weigh all matches the same"),
+      )
+    weight = given
+  by = " and ".join(map(str, scored))
+  options.reading = f"one line for each {entrant} in each {keyed[0]}, by {by}"
+  # Each further score is a further match.
+  matches = match + len(match) * np.arange(len(scored))[:, None]
+  tiled = (np.tile(part, len(scored)) for part in (ids, side, weight))
+  return game(names, matches.ravel(), *tiled, values.ravel(), options)
+
+
+def game(
+  names: list[str],
+  match: np.ndarray,
+  entrant: np.ndarray,
+  side: np.ndarray,
+  weight: np.ndarray,
+  score: np.ndarray,
+  options: base.Options,
+) -> results_lib.Results:
+  """Returns the game of [L] lines, in which the better score wins."""
+  options.applied("wins")
+  if blank := int(np.isnan(score).sum()):
+    options.notes.append(
+      f"{blank:,} of the scores are missing. A pair is compared where both "
+      "have one."
+    )
+  lines = match, entrant, side, score, weight
+  entries, repeats = entries_lib.of_lines(names, *lines)
+  if not len(entries.weight):
+    raise ValueError("It has no scores of two entrants in one match or task.")
+  if repeats:
+    options.notes.append(
+      "An entrant's scores in one match or task are averaged. If a further "
+      "column tells them apart, add it to --match, or choose with --where."
+    )
+  if gone := sorted(set(names) - set(entries.names)):
+    options.notes.append(f"Left out {base.quoted(gone)}, compared with nobody.")
+  if entries.are_duels:
+    first, second = entries.by_seat(entries.score)
+    share = (1.0 + (first > second) - (first < second)) / 2
+    points = np.column_stack([share, 1 - share]).ravel()
+    entries = dataclasses.replace(entries, score=points, win_or_lose=True)
+  options.reading += (
+    f": {len(entries.names):,} entrants in {len(entries.weight):,} matches or "
+    "tasks. A payoff is the share of them with the better score"
+  )
+  return payoffs.game(entries, options)
