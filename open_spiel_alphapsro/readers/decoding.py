@@ -1,22 +1,13 @@
 """Turns a file's bytes into text."""
 
-import codecs
 import re
 
 from open_spiel_alphapsro.readers import base
 
-_MARKS = (
-  (codecs.BOM_UTF32_LE, "utf-32"),
-  (codecs.BOM_UTF32_BE, "utf-32"),
-  (codecs.BOM_UTF16_LE, "utf-16"),
-  (codecs.BOM_UTF16_BE, "utf-16"),
-  (codecs.BOM_UTF8, "utf-8"),
-)
-
 
 def _evident_encoding(data: bytes) -> str | None:
-  for mark, encoding in _MARKS:
-    if data.startswith(mark):
+  for encoding in "utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8":
+    if data.startswith("\ufeff".encode(encoding)):
       return encoding
   # Digits and separators in UTF-16 have a zero in every other byte.
   even, odd = data[0:4096:2].count(0), data[1:4096:2].count(0)
@@ -36,17 +27,14 @@ def decode(data: bytes, options: base.Options) -> str:
   except UnicodeError as error:
     line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
     problem = f"Line {line} is not {encoding or 'UTF-8'} text"
-    # Latin letters in UTF-8 elsewhere mean damage, not a code page.
-    if encoding or re.search(rb"\x00|\xc3[\x80-\xbf]", data):
+    # Windows-1252 lacks five bytes, and Latin letters in UTF-8 mean damage.
+    if encoding or re.search(
+      rb"[\0\x81\x8d\x8f\x90\x9d]|\xc3[\x80-\xbf]", data
+    ):
       raise ValueError(
         f"{problem}. If it is text, name its --encoding."
       ) from None
-    try:
-      text = data.decode("cp1252")
-    except UnicodeError:
-      raise ValueError(
-        f"{problem}. Name its code page with --encoding."
-      ) from None
+    text = data.decode("cp1252")
     options.notes.append(
       f"{problem}, so it was read as Windows-1252. If names look wrong, "
       "give --encoding."

@@ -143,10 +143,10 @@ def parse(
       float,
     )
     if any(found[5] for found in parts.values()):
-      for i in np.flatnonzero(np.abs(values) > 1):
+      for i in np.flatnonzero(np.abs(values) > 1).tolist():
         if not (cells[i] in parts and parts[cells[i]][5]):
           raise refuse(cells[i], "lacks the % that other cells have") from None
-  for i in np.flatnonzero(np.abs(values) > tables.MAX_PAYOFF):
+  for i in np.flatnonzero(np.abs(values) > tables.MAX_PAYOFF).tolist():
     limit = f"{tables.MAX_PAYOFF:g}"
     raise refuse(cells[i], f"is not a finite payoff of at most {limit}")
   return values

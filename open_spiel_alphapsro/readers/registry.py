@@ -10,11 +10,11 @@ from open_spiel_alphapsro.readers.formats import chess
 from open_spiel_alphapsro.readers.formats import delimited
 from open_spiel_alphapsro.readers.formats import excel
 from open_spiel_alphapsro.readers.formats import gamut
-from open_spiel_alphapsro.readers.formats import html_table
 from open_spiel_alphapsro.readers.formats import json_text
-from open_spiel_alphapsro.readers.formats import latex
+from open_spiel_alphapsro.readers.formats import markup
 from open_spiel_alphapsro.readers.formats import nfg
 from open_spiel_alphapsro.readers.formats import parquet
+from open_spiel_alphapsro.readers.formats import preflib
 from open_spiel_alphapsro.readers.formats import unread
 
 
@@ -38,7 +38,7 @@ FORMATS: tuple[Format, ...] = (
   gamut,
   json_text,
   chess,
-  latex,
-  html_table,
+  preflib,
+  markup,
   delimited,
 )

@@ -1,6 +1,6 @@
 """Reads payoff arrays: NumPy's files, and what other formats build."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 import re
 
 import numpy as np
@@ -11,6 +11,8 @@ from open_spiel_alphapsro.games.tables import tables as tables_lib
 from open_spiel_alphapsro.readers import base
 from open_spiel_alphapsro.readers import gaps
 from open_spiel_alphapsro.readers import sources
+from open_spiel_alphapsro.readers.formats import typed
+from open_spiel_alphapsro.readers.layouts import choice
 from open_spiel_alphapsro.readers.roles import direction
 from open_spiel_alphapsro.support import arrays as arrays_lib
 
@@ -42,11 +44,10 @@ def game(
   """Returns the game of one square array, K arrays, or those K stacked."""
   if len(arrays) == 1 and np.ndim(arrays[0]) > 2:
     arrays = list(np.asarray(arrays[0]))
-  if len(arrays) > base.MAX_PLAYERS:
-    base.check_size([1] * len(arrays))
+  base.check_size([1] * len(arrays))
   tables = [
-    np.array(table, table.dtype if table.dtype == np.float32 else np.float64)
-    for table in tables_lib.as_arrays(arrays)
+    np.array(t, t.dtype if t.dtype == np.float32 else float, order="C")
+    for t in tables_lib.as_arrays(arrays)
   ]
   labels = _labels(names, tables_lib.strategy_counts(tables))
   for player, table in enumerate(tables):
@@ -62,6 +63,15 @@ def game(
   return gaps.close(tables, labels, options)
 
 
+def _runs(scores: Mapping[str, np.ndarray]) -> Iterator[list[str]]:
+  """Yields a row for each score of rliable's {agent: runs × tasks}."""
+  base.check_cells(3 * sum(runs.size for runs in scores.values()))
+  yield ["task", "agent", "score"]
+  for agent, runs in scores.items():
+    for (_, task), score in np.ndenumerate(runs):
+      yield [f"task {task + 1}", agent, typed.cell(score)]
+
+
 def _read_archive(
   stored: Mapping[str, np.ndarray], options: base.Options
 ) -> results_lib.Results:
@@ -71,16 +81,26 @@ def _read_archive(
   payoffs = [key for key in keys if key not in texts and stored[key].ndim > 1]
   if not payoffs:
     raise ValueError("It holds no table of payoffs.")
+  shapes, remark = [stored[key].shape for key in payoffs], ""
+  if len(shapes) > 1 and {shape[1:] for shape in shapes} == {shapes[0][-1:]}:
+    # Two arrays may be a game, and square ones a table with its statistics.
+    unclear = shapes == [shapes[0]] * 2 or all(a == b for a, b in shapes)
+    if options.layout == "agents" or not unclear:
+      options.notes.append("Each array is taken for an agent's runs by tasks.")
+      rows = _runs({key: stored[key] for key in payoffs})
+      return choice.read(enumerate(rows, 1), options)
+    remark = "If each array is an agent's runs by tasks, give --layout=agents."
   if len(payoffs) > 1:
-    options.notes.append(f"The players' tables are {base.quoted(payoffs)}.")
+    tables = base.quoted(payoffs)
+    options.notes.append(f"The players' tables are {tables}. {remark}".strip())
   names = [
-    (
-      np.char.decode(a, "utf-8", "replace") if a.dtype.kind == "S" else a
-    ).tolist()
-    for a in (stored[key] for key in texts if stored[key].ndim)
+    np.char.decode(a, "utf-8", "replace") if a.dtype.kind == "S" else a
+    for a in map(stored.__getitem__, texts)
   ]
-  given = names[0] if len(names) == 1 else names or None
-  return game([stored[key] for key in payoffs], given, options, payoffs)
+  lists = [a.tolist() for a in names if a.ndim]
+  given = lists[0] if len(lists) == 1 else lists or None
+  with sources.explaining(remark):
+    return game([stored[key] for key in payoffs], given, options, payoffs)
 
 
 def recognises(source: sources.Source) -> bool:

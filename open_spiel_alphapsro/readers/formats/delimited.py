@@ -11,10 +11,16 @@ from open_spiel_alphapsro.readers import numbers
 from open_spiel_alphapsro.readers import sources
 from open_spiel_alphapsro.readers.formats import aligned
 from open_spiel_alphapsro.readers.layouts import choice
+from open_spiel_alphapsro.readers.layouts import headers
 
 _SAMPLE, _SAMPLE_CHARACTERS = 60, 6 * 10**6
 _SPACES, _TUPLES = " ", "()"
 _WORD = re.compile(r'"((?:[^"]|"")*+)"|(\S+)')
+_TUPLE = re.compile(r"""\s*+[\[(]\s*+['"\d][^,]*+,.*[\])],?\s*+""")
+# In "0,5 0,4" and in "Wren Heron 0,5" the commas are decimal marks.
+_DECIMALS = re.compile(
+  r"\d,\d++%?\s++[-+]?\d++,\d|^\s*+([^,\s]++\s++){2,}+-?\d++,\d++%?\s*+$"
+)
 _TUPLE_ITEM = re.compile(
   r"""'((?:[^'\\]|\\.)*+)'|"((?:[^"\\]|\\.)*+)"|([^,\s()][^,()]*)"""
 )
@@ -34,8 +40,8 @@ def read(source: sources.Source, options: base.Options) -> results_lib.Results:
   return choice.read(_rows(source.text), options)
 
 
-def _rows(text: str) -> Iterator[base.Row]:
-  """Yields the rows that hold anything, stripped and without empty tails."""
+def _rows(text: str) -> Iterable[base.Row]:
+  """Returns the rows, stripped and without empty tails."""
   lines = text.split("\n")
   filled = (i for i, line in enumerate(lines) if line.strip())
   sample = list(itertools.islice(filled, _SAMPLE))
@@ -49,24 +55,19 @@ def _rows(text: str) -> Iterator[base.Row]:
     start = _QUOTED.sub(_one_line, text[:_SAMPLE_CHARACTERS]).split("\n")
     examined = itertools.islice(filter(str.strip, start), _SAMPLE)
     separator = _separator([line[:100_000] for line in examined])
+  if separator == _SPACES:
+    return aligned.rows(lines) or enumerate(map(_words, lines), 1)
+  if separator == _TUPLES:
+    return enumerate(map(_items, lines), 1)
+  if separator != "|":
+    return _split(lines, separator)
   markdown = False
-  if separator == "|":
-    for i in sample[1:]:
-      if _SHORT_RULE.fullmatch(lines[i]) and "|" in lines[i]:
-        markdown, lines[i] = True, ""
-        break
-  ruled, spaced = separator in ("|", _SPACES), separator == _SPACES
-  if spaced and (rows := aligned.rows(lines)):
-    yield from rows
-    return
-  for number, cells in _split(lines, separator):
-    cells = [cell.strip() for cell in cells]
-    while cells and not cells[-1]:
-      cells.pop()
-    if markdown:
-      cells = list(map(_unmarked, cells))
-    if cells and not (ruled and _RULE.fullmatch(lines[number - 1])):
-      yield number, base.Words(cells) if spaced else cells
+  for i in sample[1:]:
+    if "|" in lines[i] and _SHORT_RULE.fullmatch(lines[i]):
+      markdown, lines[i] = True, ""
+      break
+  rows = _split(["" if _RULE.fullmatch(x) else x for x in lines], separator)
+  return ((n, list(map(_unmarked, r)) if markdown else r) for n, r in rows)
 
 
 def _one_line(quoted: re.Match[str]) -> str:
@@ -96,9 +97,7 @@ def _separator(sample: Sequence[str]) -> str:
     flags = list(map(bool, found))
     return 2 * sum(flags) > len(flags) or (len(flags) > 1 and all(flags[-2:]))
 
-  if most(
-    re.fullmatch(r"\s*[\[(]\s*['\"\d].*,.*[\])],?\s*", line) for line in sample
-  ):
+  if most(map(_TUPLE.fullmatch, sample)):
     return _TUPLES
   bare = [re.sub(r'"[^"]*"', "_", line) for line in sample]
   if most(
@@ -109,53 +108,41 @@ def _separator(sample: Sequence[str]) -> str:
   for separator in ";|":
     if most(separator in line for line in bare):
       return separator
-  # In "0,5 0,4" the commas are decimal marks.
-  decimals = most(
-    re.search(r"\d,\d+%?\s+[-+]?\d+,\d|^[^,]+\s[^,]+\s-?\d+,\d+%?\s*$", line)
-    for line in bare
-  )
-  commas = most("," in line for line in bare)
-  if commas and not decimals and not _groups_thousands(bare):
+  if most("," in line for line in bare) and not (
+    most(map(_DECIMALS.search, bare)) or _groups_thousands(bare)
+  ):
     return ","
   return _SPACES
 
 
+def _words(line: str) -> list[str]:
+  if '"' not in line:
+    return base.Words([] if _RULE.fullmatch(line) else line.split())
+  cells = [(a.replace('""', '"') or b).strip() for a, b in _WORD.findall(line)]
+  return base.Words(headers.trimmed(cells))
+
+
+def _items(line: str) -> list[str]:
+  items = _TUPLE_ITEM.findall(line.strip().rstrip(",").strip("[]"))
+  cells = [re.sub(r"\\(.)", r"\1", a or b) or c for a, b, c in items]
+  return headers.trimmed([cell.strip() for cell in cells])
+
+
 def _split(lines: Sequence[str], separator: str) -> Iterator[base.Row]:
-  if separator == _SPACES:
-    for number, line in enumerate(lines, 1):
-      if '"' in line:
-        yield (
-          number,
-          [
-            quoted.replace('""', '"') or word
-            for quoted, word in _WORD.findall(line)
-          ],
-        )
-      else:
-        yield number, line.split()
-  elif separator == _TUPLES:
-    for number, line in enumerate(lines, 1):
-      items = _TUPLE_ITEM.findall(line.strip().rstrip(",").strip("[]"))
-      yield (
-        number,
-        [re.sub(r"\\(.)", r"\1", a or b) if a or b else c for a, b, c in items],
-      )
-  else:
-    reader = csv.reader(
-      (line + "\n" for line in lines),
-      delimiter=separator,
-      skipinitialspace=True,
-    )
-    number, width = 1, 0
-    try:
-      for cells in reader:
-        if reader.line_num - number > 3 and (
-          len(cells) != width
-          or '"'
-          in _QUOTED.sub("", "\n".join(lines[number - 1 : reader.line_num]))
-        ):
-          raise csv.Error("a quotation mark is never closed")
-        yield number, cells
-        number, width = reader.line_num + 1, len(cells) or width
-    except csv.Error as error:
-      raise ValueError(f"Line {number} cannot be split: {error}.") from None
+  ended = map(str.__add__, lines, itertools.repeat("\n"))
+  reader = csv.reader(ended, delimiter=separator, skipinitialspace=True)
+  start = width = 0
+  try:
+    for cells in reader:
+      if (end := reader.line_num) - start > 4 and (
+        len(cells) != width
+        or '"' in _QUOTED.sub("", "\n".join(lines[start:end]))
+      ):
+        raise csv.Error("a quotation mark is never closed")
+      width, cells = len(cells) or width, list(map(str.strip, cells))
+      while cells and not cells[-1]:
+        cells.pop()
+      yield start + 1, cells
+      start = end
+  except csv.Error as error:
+    raise ValueError(f"Line {start + 1} cannot be split: {error}.") from None

@@ -27,7 +27,7 @@ def recognises(value: object) -> bool:
 def _values(series: Any) -> list[Any]:
   values = series.to_numpy(object, copy=True)
   values[sys.modules["pandas"].isna(values)] = None
-  return list(values.tolist())
+  return list(values)
 
 
 def _is_default(axis: Any) -> bool:

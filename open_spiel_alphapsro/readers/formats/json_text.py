@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from open_spiel_alphapsro.games import results as results_lib
-from open_spiel_alphapsro.games.tables import tables as tables_lib
 from open_spiel_alphapsro.readers import base
 from open_spiel_alphapsro.readers import numbers
 from open_spiel_alphapsro.readers import sources
@@ -80,15 +79,14 @@ def _depth(value: _Json) -> int:
   return depth
 
 
-def _with_gaps(value: _Json, depth: int = 0) -> _Json:
-  """Replaces null by NaN in nested lists."""
-  if depth > base.MAX_PLAYERS + 1:
-    raise ValueError("Its JSON is nested too deeply.")
-  if isinstance(value, list):
-    return [_with_gaps(item, depth + 1) for item in value]
-  if isinstance(value, int) and abs(value) > tables_lib.MAX_PAYOFF:
-    return np.inf
-  return np.nan if value is None else value
+def _array(value: _Json) -> np.ndarray:
+  """Returns nested lists as payoffs, with NaN for null."""
+  try:
+    return np.array(value, float)
+  except (ValueError, TypeError, OverflowError):
+    raise ValueError(
+      "Its lists are not tables of numbers, of one shape."
+    ) from None
 
 
 def _all(kind: type, values: _Json) -> bool:
@@ -186,7 +184,7 @@ def _read_value(
       value, above = value[keys[0]], value.get("columns")
   if _depth(value) > 2:
     options.reading = "nested lists of payoffs"
-    return arrays.game(_with_gaps(value), names, options)
+    return arrays.game(list(_array(value)), names, options)
   columns: dict[str, list[_Json]] = {}
   if isinstance(value, dict):
     if value and _all(dict, value.values()) and _is_table(value, options):

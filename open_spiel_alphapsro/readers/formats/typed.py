@@ -33,8 +33,10 @@ def cell(value: object) -> str:
   return "" if value is None else str(value).strip()
 
 
-def cells(values: Sequence[object]) -> list[str]:
-  """Returns `cell` of each value, converting each distinct one once."""
+def cells(values: Sequence[Any]) -> list[str]:
+  """Returns `cell` of each value, without a Python call for each."""
+  with contextlib.suppress(TypeError):  # Not all are text.
+    return list(map(str.strip, values))
   with contextlib.suppress(TypeError):  # Not all can be hashed.
     return list(map(functools.lru_cache(2**16, typed=True)(cell), values))
   return list(map(cell, values))

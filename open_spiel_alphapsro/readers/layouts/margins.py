@@ -6,6 +6,7 @@ import re
 import numpy as np
 
 from open_spiel_alphapsro.readers import base
+from open_spiel_alphapsro.readers import numbers
 
 _TOTAL = re.compile(r"(?i)all|(grand )?totals?|sum|overall|margin")
 _MEAN = re.compile(r"(?i)mean|avg\.?|average|median")
@@ -22,15 +23,19 @@ def note(names: Sequence[str], options: base.Options) -> None:
 def without_lone_totals(
   rows: Sequence[base.Row], options: base.Options
 ) -> Sequence[base.Row]:
-  """Drops last rows such as "Total", unless a column has that name too."""
+  """Drops rows such as "Total", unless a column has that name too."""
   above = {cell.casefold() for _, cells in rows[:12] for cell in cells[1:]}
-  while len(rows) > 3 and is_total(name := rows[-1][1][0]):
-    headed = any(cells[0].casefold() in above for _, cells in rows[-3:-1])
-    if name.casefold() in above | {rows[0][1][0].casefold()} or not headed:
-      break
-    note([name], options)
-    rows = rows[:-1]
-  return rows
+  lone = {
+    i: cells[0]
+    for i, (_, cells) in enumerate(rows[1:], 1)
+    if is_total(cells[0]) and cells[0].casefold() not in above
+    if any(map(numbers.is_number, cells)) or i == len(rows) - 1
+  }
+  headed = any(cells[0].casefold() in above for _, cells in rows[1:])
+  if not (lone and headed and len(rows) > len(lone) + 2):
+    return rows
+  note(list(lone.values()), options)
+  return [row for i, row in enumerate(rows) if i not in lone]
 
 
 def _sums_up(table: np.ndarray, name: str) -> bool:

@@ -1,8 +1,8 @@
 """Reads a square table of payoffs, with or without names."""
 
-import collections
 from collections.abc import Sequence
 import re
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,14 +10,25 @@ from open_spiel_alphapsro.games import results as results_lib
 from open_spiel_alphapsro.readers import base
 from open_spiel_alphapsro.readers import gaps
 from open_spiel_alphapsro.readers import numbers
+from open_spiel_alphapsro.readers.layouts import crosstable
 from open_spiel_alphapsro.readers.layouts import margins
 from open_spiel_alphapsro.readers.roles import direction
 from open_spiel_alphapsro.readers.roles import titles
 
 _MAX_TITLES = 30
 _SUMMARIES = re.compile(
-  r"(?i)^#$|\b(all|total|sum|mean|avg|average|rank|elo|id|index)\b"
+  r"(?i)^[#%]?$|\b(all|overall|totals?|sum|mean|median|avg|average|rank|place"
+  r"|elo|rating|id|index|points|pts|score|sb|games|matches|wins|rate|share)\b"
 )
+
+
+class _Places(NamedTuple):
+  """The header's position, the column of names, and each row's own column."""
+
+  top: int
+  header: list[str]
+  side: int
+  columns: list[int]
 
 
 def is_data(cells: Sequence[str]) -> bool:
@@ -27,91 +38,88 @@ def is_data(cells: Sequence[str]) -> bool:
   return known > len(values) / 2 and any(map(numbers.is_number, cells[:12]))
 
 
-def _is_heading(first: Sequence[str], rest: Sequence[base.Row]) -> bool:
-  """Whether a row of numbers, or with a blank corner, names the columns."""
-  sides = sorted(base.name(cells[0]) for _, cells in rest)
-  if len(set(sides)) == len(sides) and sides in (
-    sorted(map(base.name, first[k:])) for k in (0, 1)
+def _cell(cells: Sequence[str], index: int) -> str:
+  return cells[index] if index < len(cells) else ""
+
+
+def _matched(header: list[str], body: list[list[str]], side: int) -> list[int]:
+  """Returns the columns that have the rows' names, in any case, if all do."""
+  names = [base.name(_cell(cells, side)) for cells in body]
+  for key in (str, str.casefold):
+    known = {key(base.name(t)): i for i, t in enumerate(header) if i != side}
+    columns = [known.get(key(name), side) for name in names]
+    if all(names) and len({side, *columns}) > len(body):
+      break
+  else:
+    return []
+  entries = [cells[i] for cells in body[:12] for i in columns if i < len(cells)]
+  if entries and not any(
+    numbers.is_value(c) or crosstable.SELF.fullmatch(c) for c in entries
   ):
-    entries = [cell for _, cells in rest[:12] for cell in cells[1:12]]
-    if entries and not any(map(numbers.is_value, entries)):
-      return False  # The last lines of a log.
-    corner = first[0] if len(first) > len(rest) else ""
-    return not numbers.is_number(corner) and not any(
-      "." in name for name in sides if numbers.is_number(name)
-    )
-  return any(
-    list(first) == [str(i + k) for i in range(len(rest))] for k in (0, 1)
-  )
+    return []  # The last lines of a log.
+  if side or len(header) > len(body) + 1:
+    numeric = any(map(numbers.is_number, header))
+    return [] if numeric or len(body) < 2 or not entries else columns
+  # A symmetric table without names also repeats its first row down the side.
+  bare = any("." in name for name in names if numbers.is_number(name))
+  bare = bare and all(map(numbers.is_blank, (header[0], _cell(body[0], 1))))
+  return [] if bare or numbers.is_number(header[0]) else columns
 
 
-def _split(rows: Sequence[base.Row]) -> tuple[int, bool]:
-  """Returns where the numbers start, and whether the row above names them."""
-  start = next(
-    (i for i, (_, cells) in enumerate(rows) if is_data(cells)), len(rows)
-  )
-  for i in range(min(start + 1, len(rows), _MAX_TITLES)):
-    if _is_heading(rows[i][1], rows[i + 1 :]) and i + 1 < len(rows):
-      return i + 1, True
-  count = len(rows) - start
-  return start, start > 0 and len(rows[start - 1][1]) in (
-    count,
-    count + 1,
-  ) and count > 1
+def _ranked(header: list[str], body: list[list[str]]) -> tuple[int, list[int]]:
+  """Returns the names' column and those titled 1 to n, in a crosstable."""
+  ranks = [i for i, title in enumerate(header) if title.isdecimal()]
+  if [header[i] for i in ranks] != [str(k + 1) for k in range(len(body))]:
+    return 0, []
+  if not all(map(crosstable.SELF.fullmatch, map(_cell, body, ranks))):
+    return 0, []
+  texts = [
+    i
+    for i in range(ranks[0])
+    if not any(numbers.is_value(_cell(cells, i)) for cells in body)
+  ]
+  texts.sort(key=lambda i: titles.AGENT.isdisjoint(titles.words(header[i])))
+  return (texts[0], ranks) if texts and len(body) > 1 else (0, [])
 
 
-def _by_name(rows: Sequence[base.Row]) -> tuple[int, int, list[int]] | None:
-  """Finds a header that names every row, in any case and among other columns.
-
-  Returns:
-    The header's position, the column of the rows' names, and each row's column.
-  """
-  for top, (_, header) in enumerate(rows[: min(_MAX_TITLES, len(rows) - 2)]):
-    places = {base.name(cell).casefold(): i for i, cell in enumerate(header)}
+def _by_name(rows: Sequence[base.Row]) -> _Places | None:
+  """Finds a header that names or numbers every row, among other columns."""
+  for top, (_, header) in enumerate(rows[: min(_MAX_TITLES, len(rows) - 1)]):
     body = [cells for _, cells in rows[top + 1 :]]
-    width = max(len(header), *map(len, body))  # A blank last title is cut off.
-    if not len(body) < width <= len(header) + 1 or any(
-      map(numbers.is_number, header)
-    ):
+    if len(header) < len(body):
       continue
-    for side in {width - 1} | ({0, 1} if width == len(header) else set()):
-      names = [
-        base.name(c[side]).casefold() if side < len(c) else "" for c in body
-      ]
-      found = [places.get(name, side) for name in names]
-      if (
-        side not in found
-        and len(set(found)) == len(found)
-        and not any(map(numbers.is_value, names))
-        and any(
-          numbers.is_value("".join(c[i : i + 1])) for c in body for i in found
-        )
-      ):
-        return top, side, found
+    width = max(map(len, body))
+    if isinstance(header, base.Words) and len(header) > width == len(body) + 1:
+      header = [" ".join(header[: -len(body)]), *header[-len(body) :]]
+    tried = [(header, side) for side in (0, 1, 2, len(header) - 1)]
+    if width > len(header):  # A blank title at either end leaves no trace.
+      tried.append(([*header, ""], len(header)))
+    if len(header) == len(body) and (width > len(body) or not is_data(header)):
+      tried.append((["", *header], 0))
+    for titled, side in tried:
+      if side < len(titled) and (columns := _matched(titled, body, side)):
+        return _Places(top, titled, side, columns)
+    if (ranked := _ranked(header, body))[1]:
+      return _Places(top, header, *ranked)
+    if all(map(numbers.is_value, header)):
+      break
   return None
 
 
-def _tidy(
-  rows: Sequence[base.Row], options: base.Options
-) -> Sequence[base.Row]:
-  """Puts the names first, and leaves out columns of remarks and of totals."""
-  found = _by_name(rows)
-  if not found or isinstance(rows[-1][1], base.Words):
-    return rows
-  top, side, places = found
-  (line, header), body = rows[top], rows[top + 1 :]
-  header = header + [""] * (side + 1 - len(header))
-  body = [(n, cells + [""] * (len(header) - len(cells))) for n, cells in body]
-  for i in sorted(set(range(len(header))) - {side, *places}):
-    summary = _SUMMARIES.search(header[i]) or not header[i]
-    if not summary and any(numbers.is_number(cells[i]) for _, cells in body):
-      raise ValueError(f"Line {line}: there is no row for {header[i]!r:.60}.")
-    options.notes.append(f"Ignored the column {header[i]!r:.60}.")
-  return [
-    *rows[:top],
-    (line, [header[side], *(cells[side] for _, cells in body)]),
-    *((n, [cells[side], *(cells[i] for i in places)]) for n, cells in body),
-  ]
+def _numbering(rows: Sequence[base.Row]) -> int:
+  """Returns where numbers start under "0, 1, 2" or "1, 2, 3", or else 0."""
+  for i, (_, cells) in enumerate(rows[: min(_MAX_TITLES, len(rows) - 1)], 1):
+    for k in (0, 1):
+      if cells == list(map(str, range(k, k + len(rows) - i))):
+        return i
+    if is_data(cells):
+      break
+  return 0
+
+
+def _start(rows: Sequence[base.Row]) -> int:
+  first = (i for i, (_, cells) in enumerate(rows) if is_data(cells))
+  return _numbering(rows) or next(first, len(rows))
 
 
 def _as_square(
@@ -146,17 +154,14 @@ def _as_square(
 def is_crossed(rows: Sequence[base.Row]) -> bool:
   """Whether the names of the columns are those of the rows."""
   rows = _as_square(rows, base.Options())
-  start, headed = _split(rows)
-  return bool(_by_name(rows)) or (
-    headed and _is_heading(rows[start - 1][1], rows[start:])
-  )
+  return bool(_by_name(rows) or _numbering(rows))
 
 
 def fits(rows: Sequence[base.Row]) -> bool:
   """Whether the rows have about as many numbers across as down."""
   if is_crossed(rows):
     return True
-  body = rows[_split(rows)[0] :]
+  body = rows[_start(rows) :]
   width = max((len(cells) for _, cells in body), default=0)
   data = sum(is_data(cells) for _, cells in body)
   paired = not any(numbers.is_value(cells[1]) for _, cells in body if cells[1:])
@@ -168,76 +173,83 @@ def fits(rows: Sequence[base.Row]) -> bool:
 
 
 def _distinct(names: Sequence[str], lines: Sequence[int], what: str) -> None:
-  seen = set()
+  seen = {""}
   for name, line in zip(names, lines):
-    if not name or name in seen:
-      cause = (
-        f"the name {name!r:.60} stands twice" if name else "a name is blank"
-      )
+    if name in seen:
+      cause = f"{name!r:.60} stands twice" if name else "a name is blank"
       raise ValueError(f"Line {line}: among the {what}, {cause}.")
     seen.add(name)
 
 
-def _parse(
-  rows: Sequence[base.Row], start: int, headed: bool, options: base.Options
-) -> tuple[np.ndarray, list[str], bool]:
-  """Returns the numbers, the names, and whether they are percentages."""
+def _check_width(line: int, count: int, size: int, fitting: bool) -> None:
+  if not fitting:
+    raise ValueError(
+      f"Line {line} has {count} numbers, but a square table of {size} rows "
+      f"needs {size}."
+    )
+
+
+def _named(
+  rows: Sequence[base.Row], places: _Places, options: base.Options
+) -> list[base.Row]:
+  """Returns each row's name and entries, without remarks and totals."""
+  top, header, side, columns = places
+  body, size = rows[top + 1 :], len(columns)
+  spaced = isinstance(body[0][1], base.Words)
+  # Between spaces, a blank diagonal is one cell fewer in each row.
+  if spaced and {len(cells) + 1 for _, cells in body} == {len(header)}:
+    body = [(n, [*c[:i], "", *c[i:]]) for (n, c), i in zip(body, columns)]
+  for line, cells in body:
+    extra = len(cells) - len(header)
+    _check_width(line, size + extra, size, not extra if spaced else extra <= 0)
+  for i in sorted(set(range(len(header))) - {side, *columns}):
+    known = header[columns[0]].isdecimal() or _SUMMARIES.search(header[i])
+    if not known and any(numbers.is_number(_cell(c, i)) for _, c in body):
+      line = rows[top][0]
+      raise ValueError(f"Line {line}: there is no row for {header[i]!r:.60}.")
+    options.notes.append(f"Ignored the column {header[i]!r:.60}.")
+  table = []
+  for k, (line, cells) in enumerate(body, 1):
+    cells = cells + [""] * (len(header) - len(cells))
+    cells = [cells[side], *map(cells.__getitem__, columns)]
+    cells[k] = "" if crosstable.SELF.fullmatch(cells[k]) else cells[k]
+    table.append((line, cells))
+  return table
+
+
+def _by_position(rows: Sequence[base.Row]) -> tuple[int, str, list[base.Row]]:
+  """Returns how many titles there are, the corner, and rows with names."""
+  start = _start(rows)
   body, size = rows[start:], len(rows) - start
   if not body:
     raise ValueError("It holds no row of numbers.")
+  line, header = rows[start - 1] if start else (0, [])
+  headed = bool(_numbering(rows)) or 1 < size <= len(header) <= size + 1
   if size == 1 and start > headed:
     raise ValueError("It holds one number under some text, which is no table.")
-  base.check_size([size])
-  lines = [line for line, _ in body]
-  widths = collections.Counter(len(cells) for _, cells in body)
   named = sum(not numbers.is_value(cells[0]) for _, cells in body) > size / 2
-  if headed and not named:  # Numbers for names.
-    named = max(widths) == size + 1
-  spaced = isinstance(body[0][1], base.Words)
-  short = spaced and headed and named and set(widths) == {size}
-  # A blank diagonal leaves the last row short; a triangle needs names.
-  for i, (line, cells) in enumerate(body):
+  named |= headed and max(len(cells) for _, cells in body) == size + 1
+  for i, (n, cells) in enumerate(body, 1):
     lacking = size + named - len(cells)
-    padded = short or (
-      not spaced and ((headed and named) or lacking == (i == size - 1))
+    # A blank diagonal leaves the last row short; a triangle needs names.
+    room = size if headed and named else i == size
+    room *= not isinstance(cells, base.Words)
+    _check_width(n, size - lacking, size, 0 <= lacking <= room)
+  header = header if headed else base.numbered([size])[0]
+  across = list(map(base.name, header[-size:]))
+  down = [base.name(cells[0]) for _, cells in body] if named else across
+  _distinct(across, [line] * size, "columns")
+  _distinct(down, [n for n, _ in body], "rows")
+  if headed and named:
+    strays = base.quoted([name for name in down if name not in across])
+    raise ValueError(
+      f"Line {line} has no column for {strays}, and there is no row for "
+      f"{base.quoted(sorted(set(across) - set(down)))}."
     )
-    if lacking < 0 or (lacking and not padded):
-      raise ValueError(
-        f"Line {line} has {len(cells) - named} numbers, but a square table of "
-        f"{size} rows needs {size}."
-      )
-  names = [base.name(cells[0]) for _, cells in body] if named else None
-  order = list(range(size))
-  if names:
-    _distinct(names, lines, "rows")
-  if headed:
-    line, cells = rows[start - 1]
-    columns = [base.name(cell) for cell in cells[-size:]]
-    _distinct(columns, [line] * size, "columns")
-    names = names or columns
-    places = {name: i for i, name in enumerate(columns)}
-    if strays := [name for name in names if name not in places]:
-      extra = sorted(set(columns) - set(names))
-      raise ValueError(
-        f"Line {line} has no column for {base.quoted(strays)}, and there is no "
-        f"row for {base.quoted(extra)}."
-      )
-    order = [places[name] for name in names]
-  if short:  # Between spaces, a blank diagonal is one cell fewer in each row.
-    body = [
-      (n, [*cells[: i + 1], "", *cells[i + 1 :]])
-      for (n, cells), i in zip(body, order)
-    ]
-  flat = [
-    cell for _, cells in body for cell in (cells[named:] + [""] * size)[:size]
+  table = [
+    (n, [a, *c[named:], ""][: size + 1]) for a, (n, c) in zip(down, body)
   ]
-  values = numbers.parse(flat, lambda i: f"Line {lines[i // size]}", options)
-  table = np.ascontiguousarray(values.reshape(size, size)[:, order])
-  rates = (
-    any(cell.endswith("%") for cell in flat[: 2 * size])
-    and np.nanmin(table) >= 0
-  )
-  return table, names or base.numbered([size])[0], bool(rates)
+  return start - headed, header[0] * (len(header) > size), table
 
 
 def _is_transposed(
@@ -269,23 +281,32 @@ def _is_transposed(
 def read(
   rows: Sequence[base.Row], across: str | None, options: base.Options
 ) -> results_lib.Results:
-  """Returns the one-population game in which rows play columns.
+  """Returns the game of a table. `across` is the title of the columns' axis."""
+  rows = _as_square(rows, options)
+  if places := _by_name(rows):
+    top, corner = places.top, places.header[places.side]
+    body = _named(rows, places, options)
+  else:
+    top, corner, body = _by_position(rows)
+  size, names = len(body), [base.name(cells[0]) for _, cells in body]
+  base.check_size([size])
+  _distinct(names, [line for line, _ in body], "rows")
 
-  Args:
-    rows: All rows.
-    across: The title of the columns' axis, if the header has one.
-    options: How to read them.
-  """
-  rows = _tidy(_as_square(rows, options), options)
-  start, headed = _split(rows)
-  table, names, rates = _parse(rows, start, headed, options)
-  header = rows[start - 1][1] if headed else []
-  corner = header[0] if len(header) > len(names) else ""
+  def locate(index: int) -> str:
+    return f"Line {body[index // size][0]}"
+
+  flat = [cell for _, cells in body for cell in cells[1:]]
+  flat, games = crosstable.as_numbers(flat, size, locate)
+  if games:
+    options.notes.append("The games in each cell, as in '1 0', are averaged.")
+  table = numbers.parse(flat, locate, options).reshape(size, size)
+  percent = any(cell.endswith("%") for cell in flat[: 2 * size])
+  rates = games or bool(percent and np.nanmin(table) >= 0)
   table, names = margins.without_totals(table, names, options)
-  options.note_titles(rows[: start - headed])
+  options.note_titles(rows[:top])
   # pandas puts the measure's name above the columns' names.
   measures = [corner] if corner and not re.search(r"[\\/]", corner) else []
-  for _, cells in rows[: start - headed]:
+  for _, cells in rows[:top]:
     if not cells[0] and len(set(cells) - {""}) == 1:
       measures = [max(cells)]
     else:
@@ -296,10 +317,6 @@ def read(
   transposed = _is_transposed(corner, across, options)
   if transposed:
     table = np.ascontiguousarray(table.T)
-  whose = (
-    "column's payoff against the row"
-    if transposed
-    else "row's payoff against the column"
-  )
-  options.reading = f"a square table of the {whose}"
+  a, b = ("column", "row") if transposed else ("row", "column")
+  options.reading = f"a square table of the {a}'s payoff against the {b}"
   return gaps.close([table], [names], options, 1.0 if rates else None)
