@@ -1,9 +1,12 @@
 """Match logs of games whose true payoffs are known."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import special
 
 import open_spiel_alphapsro as ap
+from open_spiel_alphapsro.games import entries as entries_lib
 from open_spiel_alphapsro.games import results as results_lib
 
 KINDS = "transitive", "mixed", "cyclic", "disc"
@@ -53,3 +56,79 @@ def as_results(shape: tuple[int, ...], log: results_lib.Matches) -> ap.Results:
   blank = np.full(shape * (2 if len(shape) == 1 else 1), np.nan)
   labels = [list(map(str, range(n))) for n in shape]
   return ap.Results([blank] * len(shape), labels, log=log)
+
+
+def duels(
+  strengths: np.ndarray,
+  met: np.ndarray,
+  rng: np.random.Generator,
+  home: float = 0.0,
+  draws: float = 0.0,
+) -> entries_lib.Entries:
+  """Returns matches whose mean points follow Bradley-Terry's model.
+
+  Args:
+    strengths: [N] in log-odds.
+    met: [2, M] the entrants of each match.
+    rng: Draws the results.
+    home: What the first seat adds to the log-odds.
+    draws: The chance of a draw between equals.
+  """
+  mean = special.expit(np.subtract(*strengths[met]) + home)
+  drawn, luck = 2 * draws * np.minimum(mean, 1 - mean), rng.random(len(mean))
+  points = np.mean([luck < mean - drawn / 2, luck < mean + drawn / 2], axis=0)
+  names, scores = _names(strengths), np.array([points, 1 - points])
+  return entries_lib.Entries.of_seats(names, met, scores, 0 * luck + 1, True)
+
+
+def neighbours(
+  strengths: np.ndarray, count: int, blur: float, rng: np.random.Generator
+) -> np.ndarray:
+  """Returns [2, count] entrants whose strengths, plus noise, are adjacent."""
+  rounds = -(-count // (len(strengths) // 2))
+  seen = strengths + rng.normal(0, blur, (rounds, len(strengths)))
+  met = seen.argsort(axis=1)[:, : len(strengths) // 2 * 2].reshape(-1, 2)
+  return rng.permuted(met[:count], axis=1).T
+
+
+def contests(
+  strengths: np.ndarray,
+  count: int,
+  teams: Sequence[int],
+  rng: np.random.Generator,
+  gumbel: bool = True,
+  places: int | None = None,
+) -> entries_lib.Entries:
+  """Returns matches whose sides score their members' strengths, plus noise.
+
+  Args:
+    strengths: [N] in log-odds.
+    count: The number of matches.
+    teams: The size of each side. Its members are drawn evenly.
+    rng: Draws the sides and the noise.
+    gumbel: Whether the noise is Gumbel's, which gives each pair of sides
+      Bradley-Terry's odds. Otherwise it is normal, with the same variance.
+    places: How many places are told. The other sides share the next.
+  """
+  side = np.repeat(np.arange(len(teams)), teams)
+  entrants = np.array(
+    [rng.choice(len(strengths), len(side), False) for _ in range(count)]
+  )
+  totals = strengths[entrants] @ np.eye(len(teams))[side]
+  if gumbel:
+    totals += rng.gumbel(size=totals.shape)
+  else:
+    totals += rng.normal(0, np.pi / 6**0.5, totals.shape)
+  ranks = (-totals).argsort(axis=1).argsort(axis=1).clip(0, places)
+  return entries_lib.Entries(
+    _names(strengths),
+    np.repeat(np.arange(count), len(side)),
+    entrants.ravel(),
+    np.tile(side, count),
+    -1.0 * ranks[:, side].ravel(),
+    np.ones(count),
+  )
+
+
+def _names(strengths: np.ndarray) -> list[str]:
+  return [f"bird{i}" for i in range(len(strengths))]

@@ -1,11 +1,13 @@
-"""Usage: alphapsro rank FILE [--flag=value ...]
+"""Usage: alphapsro rank FILE... [--flag=value ...]
 
 Ranks the strategies in a file of results, by default with α-Rank. FILE may be a
 table, a log of matches, scores by task, a game file or a training folder, as
-text, JSON, Excel, Parquet, PGN and more; docs/files.md lists the forms.
+text, JSON, Excel, Parquet, PGN and more; docs/files.md lists the forms. A log
+gets a leaderboard with ratings, which docs/leaderboards.md explains.
 """  # noqa: D415
 
 from collections.abc import Sequence
+import dataclasses
 import math
 import pathlib
 import sys
@@ -16,6 +18,7 @@ from absl import flags
 import open_spiel_alphapsro as ap
 from open_spiel_alphapsro import errors
 from open_spiel_alphapsro.cli import reader_flags
+from open_spiel_alphapsro.estimates import estimate as estimate_lib
 from open_spiel_alphapsro.estimates import methods
 from open_spiel_alphapsro.estimates import standings as standings_lib
 from open_spiel_alphapsro.ranking.graph import models
@@ -59,8 +62,9 @@ def define_flags(values: flags.FlagValues) -> None:
   flags.DEFINE_string(
     "plot",
     None,
-    "Also draw the response graph, the masses and the payoffs, into this "
-    "folder or .png, .pdf or .svg file; alone, into alpharank.png.",
+    "Also draw the response graph, the masses, the payoffs and any ratings, "
+    "into this folder or .png, .pdf or .svg file; alone, into "
+    "alpharank.png.",
     **place,
   )
   flags.DEFINE_float(
@@ -133,16 +137,18 @@ def _model(values: flags.FlagValues) -> dict[str, Any]:
 
 def run(values: flags.FlagValues, args: Sequence[str]) -> None:
   """Reads, ranks and reports. Notes go to stderr."""
-  if len(args) != 1:
-    raise ValueError(f"rank takes one FILE, not {len(args)}.")
+  if not args:
+    raise ValueError("rank takes at least one FILE.")
   model = _model(values)
   plot = _plot_path(values.plot) if values.plot else None
-  results = ap.read_results(args[0], **reader_flags.options(values))
+  files = list(args) if len(args) > 1 else args[0]
+  results = ap.read_results(files, **reader_flags.options(values))
   for note in results.notes:
     text.say(note)
-  size = math.prod(map(len, results.labels))
-  top = {"table": reports.TABLE_ROWS, "csv": size}.get(values.format)
-  top = size if top is None else min(values.top or top, size)
+  size = math.prod(map(len, estimate_lib.listed(results)))
+  is_page = values.format in ("table", "markdown")
+  top = values.top or (reports.TABLE_ROWS if is_page else size)
+  top = size if values.format == "json" else min(top, size)
   if top > _MAX_LISTED:
     raise errors.MemoryLimitError(
       f"At most {_MAX_LISTED:,} profiles are listed, not {size:,}. Use --top, "
@@ -152,22 +158,23 @@ def run(values: flags.FlagValues, args: Sequence[str]) -> None:
     {"--top": values.top and values.format == "json"}, "JSON lists everything"
   )
   has_gaps = results.gaps is not None
+  # The raw records of teams' members are as much their partners' doing.
+  has_teams = bool(results.entries and results.entries.has_teams)
+  always = values.uncertainty or has_teams
   checks.unused(
-    {
-      "--missing": values.uncertainty
-      and has_gaps
-      and values.missing != "estimate"
-    },
-    "--uncertainty estimates the pairs that never met",
+    {"--missing": always and has_gaps and values.missing != "estimate"},
+    f"{'a log of teams' if has_teams else '--uncertainty'} estimates the pairs "
+    "that never met",
   )
   question = standings_lib.Question(
     max(top, reports.TABLE_ROWS),  # A plot shows no more than a table does.
     model,
-    values.uncertainty or (has_gaps and values.missing == "estimate"),
-    values.format == "table" and reports.is_log(results),
+    always or (has_gaps and values.missing == "estimate"),
+    is_page and reports.is_log(results),
     values.seed,
   )
   standings = methods.METHODS[values.method].rank(results, question)
+  standings = dataclasses.replace(standings, shows_interval=values.uncertainty)
   checks.unused(
     {"--seed": values.seed and standings.leads is None}, "nothing was drawn"
   )
@@ -176,6 +183,8 @@ def run(values: flags.FlagValues, args: Sequence[str]) -> None:
   sys.stdout.write(reports.FORMATS[values.format](results, standings, top))
   if values.format == "csv":
     text.say(reports.model_line(standings))
+    for line in standings.disagreement.splitlines():
+      text.say(line)
   if plot:
     from open_spiel_alphapsro.reporting import plots  # Loads matplotlib.
     from open_spiel_alphapsro.reporting import rank_plot

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from open_spiel_alphapsro.estimates import disagreement
 from open_spiel_alphapsro.estimates import estimate as estimate_lib
 from open_spiel_alphapsro.estimates import order
 from open_spiel_alphapsro.estimates import standings
@@ -22,7 +23,7 @@ def _meaning(epsilon: float | None, alpha: float | None) -> str:
   if alpha is not None:
     return "a wide win counts for more than a narrow one"
   kind = "OpenSpiel's model" if epsilon else "OpenSpiel's limit"
-  return f"{kind}: only who wins counts, and every loss costs the same"
+  return f"{kind}: only who wins counts, not by how much"
 
 
 def rank(
@@ -31,6 +32,7 @@ def rank(
   """Ranks the payoffs as they stand, or averages over their posterior."""
   options = {"tie_tolerance": results.tie_tolerance, **question.model}
   meaning = _meaning(options.get("epsilon"), options.get("alpha"))
+  board, notes = estimate_lib.rate(results)
   if question.uncertain:
     found = estimate_lib.estimate(results, question.seed, **options)
     assert found._order  # Only an old pickle has none.
@@ -47,6 +49,8 @@ def rank(
       interval=found.interval,
       leads=found.leads,
       next_matches=found.next_matches(_NEXT_MATCHES),
+      ratings=board,
+      disagreement=found.disagreement or "",
     )
   tables = results.payoff_tables
   ranking, leads = alpharank.rank(tables, **options), None
@@ -55,14 +59,25 @@ def rank(
     leads = estimate_lib.estimate(
       results, question.seed, draws=_JUDGING_DRAWS, **options
     ).leads
+  if np.any(results.gaps) or (results.entries and results.entries.hidden):
+    notes = estimate_lib.group_notes(results) + notes
+  keys = estimate_lib.tie_break(results, board)
+  pi = ranking.pi if keys is None else order.padded(ranking.pi, len(keys))
+  places = order.by_mass(tables, pi, None if board else question.top, keys)
   return standings.Standings(
     ranking.model,
     meaning,
-    ranking.pi,
-    order.by_mass(tables, ranking.pi, question.top),
+    pi,
+    places,
     tables,
-    estimate_lib.group_notes(results) if np.any(results.gaps) else (),
+    notes,
     ranking.sinks,
     ranking.residual,
     leads=leads,
+    ratings=board,
+    disagreement=disagreement.explain(
+      results, tables[0], pi, places.ids, board, False
+    )
+    if board
+    else "",
   )

@@ -3,12 +3,12 @@
 import numpy as np
 import scipy
 
-from open_spiel_alphapsro import errors
-from open_spiel_alphapsro.estimates import designs
 from open_spiel_alphapsro.estimates import estimate as estimate_lib
 from open_spiel_alphapsro.estimates import order
 from open_spiel_alphapsro.estimates import posterior
+from open_spiel_alphapsro.estimates import ratings
 from open_spiel_alphapsro.estimates import standings
+from open_spiel_alphapsro.estimates import strengths
 from open_spiel_alphapsro.games import results as results_lib
 
 # The most imaginary wins, and losses, that the prior gives an entrant.
@@ -56,28 +56,15 @@ def _wins(
   return wins, notes
 
 
-def strengths(wins: "scipy.sparse.csr_array") -> np.ndarray:
-  """Returns the likeliest log-strengths, with mean zero, by Newton's method."""
+def _likeliest(wins: "scipy.sparse.csr_array") -> np.ndarray:
+  """Returns the likeliest log-strengths, with mean zero."""
   size, listed = wins.shape[0], wins.tocoo()
-  design = designs.Design(size, np.array(listed.coords), (1, -1))
-
-  def height(logs: np.ndarray) -> float:
-    return float(listed.data @ scipy.special.log_expit(design.sums(logs)))
-
-  logs = np.zeros(size)
-  for _ in range(200):
-    upsets = scipy.special.expit(-design.sums(logs))
-    gradient = design.gradient(listed.data * upsets)
-    # The constant makes it invertible, and keeps the mean where it is.
-    hessian = design.hessian(listed.data * upsets * (1 - upsets)) + 1 / size
-    step = scipy.linalg.cho_solve(scipy.linalg.cho_factor(hessian), gradient)
-    if np.abs(step).max() < 1e-6:
-      return logs + step
-    floor = height(logs) - 1e-12 * abs(height(logs))
-    while height(logs + step) < floor:
-      step /= 2
-    logs = logs + step
-  raise errors.ConvergenceError("Bradley-Terry's strengths did not converge.")
+  each, zeros = scipy.sparse.eye_array(size, format="csr"), np.zeros(size)
+  design = each[listed.row] - each[listed.col]
+  model = strengths.Regression(
+    design, listed.data, listed.data, np.zeros(size, int)
+  )
+  return model.mode(zeros, zeros, 1e-6)
 
 
 def _prior_wins(wins: "scipy.sparse.csr_array", groups: np.ndarray) -> float:
@@ -93,16 +80,12 @@ def _prior_wins(wins: "scipy.sparse.csr_array", groups: np.ndarray) -> float:
   if not played.any():
     return 1.0
   regulars = np.flatnonzero(groups == played.argmax())
-  lead = strengths(wins[regulars][:, regulars]).max()
+  lead = _likeliest(wins[regulars][:, regulars]).max()
   return 1 / max(np.tanh(lead / 2), 1 / _MAX_PRIOR_WINS)
 
 
-def rank(
-  results: results_lib.Results, question: standings.Question
-) -> standings.Standings:
-  """Ranks by strength. A draw is half a win, and unmet pairs play no part."""
-  standings.require_one_population(results, "Bradley-Terry")
-  posterior.check_size([len(results.labels[0])])
+def _of_table(results: results_lib.Results) -> tuple[np.ndarray, list[str]]:
+  """Returns the log-strengths, and what they assume."""
   wins, notes = _wins(results)
   count, groups = scipy.sparse.csgraph.connected_components(
     wins, connection="strong"
@@ -116,8 +99,28 @@ def rank(
       f"strengths are the likeliest. As a prior, each gets {prior:.2g} "
       "imaginary wins, and as many losses, against an average entrant."
     )
-  logs = strengths(wins)[: len(groups)]
-  logs -= logs.mean()
+  return _likeliest(wins)[: len(groups)], notes
+
+
+def rank(
+  results: results_lib.Results, question: standings.Question
+) -> standings.Standings:
+  """Ranks by strength. A draw is half a win, and unmet pairs play no part."""
+  standings.require_one_population(results, "Bradley-Terry")
+  entries, size = results.entries, len(estimate_lib.listed(results)[0])
+  if (
+    entries
+    and ratings.can_rate(entries)
+    and (entries.has_teams or entries.names != results.labels[0])
+  ):
+    logs = ratings.fit(entries).effects[:size]
+    notes = [
+      "The strengths are those of the ratings, with their weak prior. They "
+      "allow for teammates, and for entrants outside the table."
+    ]
+  else:
+    logs, notes = _of_table(results)
+  logs = logs - logs.mean()
   pi = scipy.special.softmax(logs)
   return standings.Standings(
     "Bradley-Terry",

@@ -1,7 +1,9 @@
 """α-Rank averaged over a posterior of the payoffs."""
 
+import collections
 from collections.abc import Callable, Sequence
 import dataclasses
+import itertools
 import math
 import weakref
 
@@ -9,8 +11,11 @@ import numpy as np
 import scipy
 
 from open_spiel_alphapsro import errors
+from open_spiel_alphapsro.estimates import disagreement as disagreement_lib
 from open_spiel_alphapsro.estimates import order as order_lib
 from open_spiel_alphapsro.estimates import posterior as posterior_lib
+from open_spiel_alphapsro.estimates import rated
+from open_spiel_alphapsro.estimates import ratings as ratings_lib
 from open_spiel_alphapsro.estimates import tasks
 from open_spiel_alphapsro.games import results as results_lib
 from open_spiel_alphapsro.games.tables import tables as tables_lib
@@ -45,11 +50,16 @@ _posteriors: weakref.WeakKeyDictionary[
 class Estimate:
   """An α-Rank distribution from noisy results, with its uncertainty.
 
+  The attributes from `ratings` on are None unless the results are matches of
+  one population. Of more than 5,000 entrants, only those that could lead are in
+  `payoff_tables` and `matches`. They come first, and the others' mass is 0.
+
   Attributes:
     pi: [N] each profile's mass, averaged over the posterior; flat, in C order.
     interval: [N, 2] the 95% interval of each mass.
     order: [N] every profile id, best first, also those without mass. Between
-      masses that the draws cannot tell apart, the mean payoffs decide.
+      masses that the draws cannot tell apart, the ratings decide, or else the
+      mean payoffs.
     leads: [N] the probability that no profile has more mass than this one.
     marginals: One distribution over strategies per population.
     payoff_tables: The posterior mean of the payoffs.
@@ -57,6 +67,19 @@ class Estimate:
     labels: One list of strategy names per population.
     model: The α-Rank model, in words.
     notes: What the results leave open, such as groups that never met.
+    ratings: [N] on the Elo scale: 400 points are odds of 10. Their mean is
+      1500.
+    rating_interval: [N, 2] the 95% interval of each rating.
+    rank_interval: [N, 2] the best and the worst rank by rating, from 1, that
+      the results leave plausible.
+    wins: [N] the matches in which each entrant's side came first alone.
+    draws: [N] those in which it shared the first place.
+    losses: [N] its other matches.
+    provisional: [N] whether it has fewer than 10 matches.
+    advantage: What the home side or first mover gains, in rating points. None
+      unless the log names such a side, or clearly shows one.
+    advantage_interval: [2] the 95% interval of that.
+    disagreement: Why α-Rank and the ratings differ, in words; or "".
   """
 
   pi: np.ndarray
@@ -71,6 +94,16 @@ class Estimate:
   notes: list[str]
   _worth: np.ndarray = dataclasses.field(repr=False)
   _order: order_lib.Order | None = dataclasses.field(default=None, repr=False)
+  ratings: np.ndarray | None = None
+  rating_interval: np.ndarray | None = None
+  rank_interval: np.ndarray | None = None
+  wins: np.ndarray | None = None
+  draws: np.ndarray | None = None
+  losses: np.ndarray | None = None
+  provisional: np.ndarray | None = None
+  advantage: float | None = None
+  advantage_interval: np.ndarray | None = None
+  disagreement: str | None = None
 
   def next_matches(self, k: int = 5) -> list[tuple[int, ...]]:
     """Returns the `k` matches most worth playing, the best first.
@@ -96,12 +129,91 @@ def posterior(results: results_lib.Results) -> posterior_lib.Posterior:
   posterior_lib.check_size(counts)
   log = posterior_lib.as_log(results)
   if log not in _posteriors:
-    _posteriors[log] = (
-      posterior_lib.of_log(counts, log)
-      if log.scores is None
-      else tasks.Tasks(log, log.scores)
-    )
+    _posteriors[log] = _fit(results, counts, log)
   return _posteriors[log]
+
+
+def _fit(
+  results: results_lib.Results, counts: Sequence[int], log: results_lib.Matches
+) -> posterior_lib.Posterior:
+  """Chooses the model: the log's own, unless the entries tell more."""
+  entries = results.entries
+  if entries is None or not ratings_lib.can_rate(entries):
+    return posterior_lib.of_log(counts, log)
+  (size,) = counts
+  if entries.has_teams:
+    return rated.Rated(ratings_lib.fit(entries), size)
+  if not entries.are_duels:
+    return tasks.Tasks(size, log, entries)
+  if len(entries.names) == size:
+    return posterior_lib.of_log(counts, log, entries.neutral)
+  if log.win_or_lose or entries.win_or_lose:
+    return rated.Rated(ratings_lib.fit(entries), size)
+  has_scores = ratings_lib.has_scores(entries)
+  if has_scores and not left_out(results):
+    return posterior_lib.of_log(counts, log)
+  margins = np.subtract(*entries.by_seat(entries.score))
+  span = np.abs(margins).sum() / max(np.count_nonzero(margins), 1)
+  known = rated.Rated(
+    ratings_lib.fit(entries), size, entries.score.mean(), span
+  )
+  known.notes = has_scores * [
+    "In so large a log, the estimated payoffs follow who scored more, as if "
+    "every win had the mean margin."
+  ]
+  return known
+
+
+def listed(results: results_lib.Results) -> list[list[str]]:
+  """Returns the labels, with the entrants that are left out of the table."""
+  if (entries := results.entries) is None:
+    return results.labels
+  return [entries.names[: len(entries.names) - entries.hidden]]
+
+
+def left_out(results: results_lib.Results) -> int:
+  """Returns how many entrants are listed, but too many for α-Rank."""
+  return len(listed(results)[0]) - len(results.labels[0])
+
+
+def played(results: results_lib.Results) -> np.ndarray:
+  """Returns [N] how many matches each listed entrant, or each profile, has."""
+  entries = results.entries
+  if entries and (not entries.are_duels or entries.names != results.labels[0]):
+    return _whole(entries.played()[: len(listed(results)[0])])
+  counts = match_counts(results)
+  return counts.sum(axis=1) if len(results.labels) == 1 else counts.ravel()
+
+
+def rate(
+  results: results_lib.Results,
+) -> tuple[ratings_lib.Ratings | None, list[str]]:
+  """Returns the ratings of a log with one population, and notes on them."""
+  notes = []
+  if count := left_out(results):
+    notes.append(
+      f"{count:,} entrants were left out of α-Rank. Their mass is not "
+      "computed, and is given as 0."
+    )
+  if entries := ratings_lib.entries_of(results):
+    fit = ratings_lib.fit(entries)
+    if ratings_lib.has_scores(entries):
+      notes.append("The ratings count who scored more, not by how much.")
+    return fit.ratings(), notes + fit.notes
+  if results.entries:
+    notes.append(
+      "Some matches give one side's payoff alone, so there are no ratings."
+    )
+  return None, notes
+
+
+def tie_break(
+  results: results_lib.Results, board: ratings_lib.Ratings | None
+) -> np.ndarray | None:
+  """Returns what orders the listed entrants of equal mass, before the table."""
+  if board is None and left_out(results):
+    return -1.0 * (np.arange(len(listed(results)[0])) >= len(results.labels[0]))
+  return board.ratings if board else None
 
 
 def fill_gaps(results: results_lib.Results) -> results_lib.Results:
@@ -126,6 +238,10 @@ def match_counts(results: results_lib.Results) -> np.ndarray:
     counts = counts + counts.T - np.diag(counts.diagonal())
   elif log.shared:
     counts = counts[tuple(np.sort(np.indices(shape), axis=0))]
+  return _whole(counts)
+
+
+def _whole(counts: np.ndarray) -> np.ndarray:
   whole = np.rint(counts).astype(np.int64)
   return whole if np.array_equal(whole, counts) else counts
 
@@ -135,27 +251,33 @@ def _some(names: Sequence[str], most: int) -> str:
   return ", ".join(names[:most]) + rest
 
 
-def group_notes(results: results_lib.Results) -> list[str]:
-  """Names the groups of strategies that no chain of matches links, if any."""
-  profiles = posterior_lib.as_log(results).profiles
-  names = [name for seat in results.labels for name in seat]
+def _groups(results: results_lib.Results) -> np.ndarray:
+  """Returns the group of each strategy, population by population."""
+  if results.entries is not None:
+    return ratings_lib.groups(results.entries)
+  profiles, sizes = (
+    posterior_lib.as_log(results).profiles,
+    [*map(len, results.labels)],
+  )
   if results.log is not None and results.log.shared:
-    names = results.labels[0]
-  elif len(results.labels) > 1:
-    firsts = np.cumsum([0, *map(len, results.labels[:-1])])
-    profiles = profiles + firsts[:, None]
+    sizes = sizes[:1]
+  elif len(sizes) > 1:
+    profiles = profiles + np.cumsum([0, *sizes[:-1]])[:, None]
   ends = np.tile(profiles[0], len(profiles) - 1), profiles[1:].ravel()
   links = scipy.sparse.coo_array(
-    (np.ones(len(ends[0])), ends), (len(names),) * 2
+    (np.ones(len(ends[0])), ends), (sum(sizes),) * 2
   )
-  count, labels = scipy.sparse.csgraph.connected_components(
-    links, directed=False
-  )
+  return scipy.sparse.csgraph.connected_components(links, directed=False)[1]
+
+
+def group_notes(results: results_lib.Results) -> list[str]:
+  """Names the groups of strategies that no chain of matches links, if any."""
+  members = collections.defaultdict(list)
+  for name, group in zip(itertools.chain(*listed(results)), _groups(results)):
+    members[group].append(f"{name!r:.40}")
+  groups, count = members.values(), len(members)
   if count == 1:
     return []
-  groups: list[list[str]] = [[] for _ in range(count)]
-  for name, label in zip(names, labels):
-    groups[label].append(f"{name!r:.40}")
   shown = [f"({_some(group, 4)})" for group in sorted(groups, key=len)[::-1]]
   return [
     f"{count:,} groups never met each other: {_some(shown, 8)}. No result "
@@ -167,13 +289,14 @@ def _newcomer_notes(results: results_lib.Results, pi: np.ndarray) -> list[str]:
   """Says so if much mass is with entrants that have hardly played."""
   if len(results.labels) > 1 or results.log is None:
     return []
-  counts = match_counts(results).sum(axis=1)
+  counts = played(results)
   few = counts < min(_FEW_MATCHES, counts.max() / 10)
   if pi[few].sum() < 0.2:
     return []
   return [
     f"{pi[few].sum():.0%} of the mass is with entrants of fewer than "
-    f"{_FEW_MATCHES} matches. Little is known of them, so any may be the best."
+    f"{_FEW_MATCHES} matches. Little is known of them, so any may be the best. "
+    f"--min_matches={_FEW_MATCHES} leaves them out."
   ]
 
 
@@ -211,7 +334,8 @@ def estimate(
       a large game.
 
   Returns:
-    The masses, their intervals, a full order, and what to play next.
+    The masses, their intervals, a full order, and what to play next. A log of
+    one population also gets ratings: see docs/leaderboards.md.
 
   Raises:
     ValueError: If an argument is bad, or the game is past the limit on size.
@@ -272,21 +396,31 @@ def estimate(
     1 + errors.ACCURACY * np.array([-1, 1])
   )
   tops = masses >= masses.max(axis=1, keepdims=True) - errors.ACCURACY
-  order = order_lib.by_draws(means, masses)
-  return Estimate(
+  board, rating_notes = rate(results)
+  order = order_lib.by_draws(means, masses, tie_break(results, board))
+  labels = listed(results)
+  size = math.prod(map(len, labels))
+  pi = order_lib.padded(pi, size)
+  found = Estimate(
     pi,
-    interval.clip(0, 1),
+    order_lib.padded(interval.clip(0, 1), size),
     order.ids,
-    tops.mean(axis=0),
-    alpharank.marginals(pi, counts),
+    order_lib.padded(tops.mean(axis=0), size),
+    alpharank.marginals(pi, list(map(len, labels))),
     [table.copy() for table in means],
     match_counts(results),
-    results.labels,
+    labels,
     str(model),
-    notes + _newcomer_notes(results, pi),
+    notes + _newcomer_notes(results, pi) + rating_notes,
     worth,
     order,
   )
+  if board is None:
+    return found
+  words = disagreement_lib.explain(
+    results, means[0], pi, order.ids, board, True
+  )
+  return dataclasses.replace(found, **vars(board), disagreement=words)
 
 
 def remembering(rank: Ranker, is_ordinal: bool) -> Ranker:

@@ -1,15 +1,56 @@
-"""The advantage of the first seat: the home side, or the first mover.
-
-Only pairs that met both ways round are used. In those, the advantage shows
-whatever the strengths are, and however the lines of the log are sorted.
-"""
+"""The advantage of the first seat: the home side, or the first mover."""
 
 import math
 
 import numpy as np
+import scipy
+
+from open_spiel_alphapsro.estimates import comparisons
 
 # An advantage counts once it is this many standard errors from zero.
-_SIGNIFICANT = 3.0
+SIGNIFICANT = 3.0
+# Unless the file names a first side, each seat must have won this share of the
+# decisive matches, and this share of all must lie on a circle of seatings.
+_LEAST_WON = 0.02
+_LEAST_CIRCLING = 0.1
+
+
+def favoured(sides: comparisons.Sides) -> tuple[np.ndarray, list[str]]:
+  """Returns [S] the sides that may have an advantage, and any note on that.
+
+  None has if the log names the winner first, or last. Nor has any if the seats
+  follow an order of the entrants, as when a baseline always has the first: the
+  advantage could then as well be a difference of strengths.
+  """
+  entries, mask = sides.entries, np.zeros(len(sides.match), bool)
+  if not sides.are_two:
+    return mask, []
+  neutral = mask[::2] if entries.neutral is None else entries.neutral
+  first, second = entries.entrant[sides.first_entry].reshape(-1, 2).T
+  hosts, guests = np.r_[first, second[neutral]], np.r_[second, first[neutral]]
+  seatings = scipy.sparse.coo_array(
+    (np.ones(len(hosts)), (hosts, guests)), (len(entries.names),) * 2
+  )
+  _, groups = scipy.sparse.csgraph.connected_components(
+    seatings, connection="strong"
+  )
+  weights, scores = entries.weight * ~neutral, sides.score.reshape(-1, 2)
+  circling = weights @ (groups[first] == groups[second])
+  won = weights @ (scores if sides.are_shares else scores > scores[:, ::-1])
+  if sides.are_shares:
+    won -= weights @ sides.drawn[::2] / 2
+  guessed = not entries.first_side
+  if (
+    won.min() > guessed * _LEAST_WON * won.sum() + 1e-9 * weights.sum()
+    and circling > guessed * _LEAST_CIRCLING * weights.sum()
+  ):
+    mask[::2] = ~neutral
+  elif weights.any() and not guessed:
+    return mask, [
+      f"These matches cannot tell an advantage of the {entries.first_side} "
+      "side from the entrants' strengths, so the ratings allow for none."
+    ]
+  return mask, []
 
 
 def advantage(
@@ -19,7 +60,10 @@ def advantage(
   weights: np.ndarray,
   win_or_lose: bool,
 ) -> float:
-  """Returns what the first seat adds, or zero if the log does not show that.
+  """Returns what the first seat adds to a payoff, or zero if that is unclear.
+
+  Only pairs that met both ways round are used. In those, the advantage shows
+  whatever the pair's own payoff is, also in a cycle.
 
   Args:
     cells: [R] each result's pair.
@@ -50,7 +94,7 @@ def advantage(
   squares -= np.subtract(*(counts * means)) ** 2 / total
   variance = shares @ (squares.clip(0) / np.maximum(total - 1, 1))
   contrast = float(shares @ means.sum(axis=0))
-  if abs(contrast) <= _SIGNIFICANT * math.sqrt(variance) or not variance:
+  if abs(contrast) <= SIGNIFICANT * math.sqrt(variance) or not variance:
     return 0.0
   if not win_or_lose:
     return contrast / (2 * float(shares.sum()))

@@ -90,7 +90,13 @@ def rank(
 ) -> standings.Standings:
   """Ranks by Nash average. The equilibrium's mass orders those that score 0."""
   standings.require_one_population(results, "Nash averaging")
-  (table,) = results.payoff_tables
+  tables, notes = results.payoff_tables, []
+  if np.any(results.gaps):
+    notes = estimate_lib.group_notes(results)
+  if results.entries and results.entries.has_teams:
+    tables = estimate_lib.posterior(results).mean
+    notes.append("The payoffs are estimated, to allow for teammates.")
+  (table,) = tables
   margins = np.subtract(table, table.T, dtype=np.float64) / 2
   pi = equilibrium(margins)
   scores = margins @ pi
@@ -100,7 +106,7 @@ def rank(
     "the score is half the margin against the mass, an equilibrium",
     pi,
     order.by_score(scores, pi),
-    results.payoff_tables,
-    estimate_lib.group_notes(results) if np.any(results.gaps) else (),
+    tables,
+    notes,
     scores=scores,
   )

@@ -26,6 +26,22 @@ class Order(NamedTuple):
   weaker: np.ndarray
 
 
+def _keys(
+  tables: tables_lib.Tables, ratings: np.ndarray | None
+) -> list[np.ndarray]:
+  """Returns what orders equal masses: any ratings, and then the payoffs."""
+  keys = _strengths(tables)
+  if ratings is None:
+    return keys
+  return [np.rint(1e5 * ratings), *(padded(k, len(ratings)) for k in keys)]
+
+
+def padded(values: np.ndarray, size: int) -> np.ndarray:
+  """Returns values with zeros for the entrants that are not in the table."""
+  zeros = np.zeros((size - len(values), *values.shape[1:]))
+  return np.concatenate([values, zeros]) if len(zeros) else values
+
+
 def _strengths(tables: tables_lib.Tables) -> list[np.ndarray]:
   """Returns [N] scores of the profiles, the one that counts most first.
 
@@ -67,16 +83,21 @@ def _rounding(masses: np.ndarray) -> np.ndarray:
 
 
 def by_mass(
-  tables: tables_lib.Tables, pi: np.ndarray, top: int | None = None
+  tables: tables_lib.Tables,
+  pi: np.ndarray,
+  top: int | None = None,
+  ratings: np.ndarray | None = None,
 ) -> Order:
-  """Orders by mass. The tables decide between masses that are equal.
+  """Orders by mass. Ratings, or the tables, decide between equal masses.
 
   Args:
     tables: The game.
     pi: [N] the masses.
     top: How many of the best profiles are needed at least; None for all.
+    ratings: Those of one population, which may go on past the table.
   """
-  keys = _strengths(tables)
+  keys = _keys(tables, ratings)
+  pi = padded(pi, len(keys[0]))
   if top is None or top >= len(pi):
     ids = np.arange(len(pi))
   else:
@@ -88,23 +109,32 @@ def by_mass(
   return _ordered(ids, pi[ids], _rounding(pi[ids]), chosen)
 
 
-def by_draws(tables: tables_lib.Tables, masses: np.ndarray) -> Order:
+def by_draws(
+  tables: tables_lib.Tables,
+  masses: np.ndarray,
+  ratings: np.ndarray | None = None,
+) -> Order:
   """Orders by the mean of some draws' masses, as far as their noise allows.
 
-  Each place goes to the profile with the best payoffs, among those whose mass
-  is not clearly less than that of any other that is left.
+  Each place goes to the profile with the best rating, or payoffs, among those
+  whose mass is not clearly less than that of any other that is left.
 
   Args:
     tables: The mean payoffs.
     masses: [D, N] the masses of the draws.
+    ratings: As for `by_mass`.
   """
   pi = masses.mean(axis=0)
   if not np.ptp(masses, axis=0).any():
-    return by_mass(tables, pi)
+    return by_mass(tables, pi, ratings=ratings)
   # One more draw could give any profile as much as a draw's first one has.
-  variances = masses.var(axis=0) + masses.max(axis=1).mean() ** 2 / len(masses)
-  noise = _STANDARD_ERRORS * np.sqrt(variances / len(masses))
-  keys = np.array(_strengths(tables))
+  unseen = masses.max(axis=1).mean() ** 2 / len(masses)
+  keys = np.array(_keys(tables, ratings))
+  pi, variances = (
+    padded(pi, len(keys[0])),
+    padded(masses.var(axis=0), len(keys[0])),
+  )
+  noise = _STANDARD_ERRORS * np.sqrt((variances + unseen) / len(masses))
   by_keys = np.lexsort(-keys[::-1])
   low, high = (pi - noise)[by_keys], (pi + noise)[by_keys]
   waiting = np.argsort(high).tolist()

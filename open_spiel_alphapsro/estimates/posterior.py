@@ -196,7 +196,9 @@ class _Pairs(_Modelled):
   sides share, if anything: the chance of a draw, or the mean of their scores.
   """
 
-  def __init__(self, size: int, log: results_lib.Matches) -> None:
+  def __init__(
+    self, size: int, log: results_lib.Matches, neutral: np.ndarray | None
+  ) -> None:
     self._size = size
     self._upper = np.triu(np.ones((size, size), bool), 1)
     low, high = np.sort(log.profiles, axis=0)
@@ -221,6 +223,7 @@ class _Pairs(_Modelled):
     cells, margins = (places - low - 1)[apart], margins[apart]
     drawn = bool(scale) & _drawn(margins + 0.5)
     weights = log.weights[apart]
+    self._hosted = apart[apart] if neutral is None else ~neutral[apart]
     self.models = [
       self._fit_margins(cells, log.profiles[:, apart], margins, weights, drawn)
     ]
@@ -263,18 +266,22 @@ class _Pairs(_Modelled):
       weights = weights / (1 + drawn * own[profiles].max(axis=0))
     advantage = 0.0
     if np.isfinite(weights).all():
-      kept = ~drawn
+      kept = ~drawn & self._hosted
       advantage = first_seat.advantage(
         cells[kept], flipped[kept], margins[kept], weights[kept], wins
       )
     if advantage:
-      size = f"{advantage:.2f} in log-odds" if wins else f"{2 * advantage:.3g}"
+      change = "gains" if advantage > 0 else "loses"
+      size = "" if wins else f" {abs(2 * advantage):.3g}"
       self.notes = [
-        f"The side that is named first gains {size} by that, as a home side or "
-        "a first mover may. The estimate is for neutral ground."
+        f"The side that is named first {change}{size} by that, as a home side "
+        "or a first mover may. The estimate is for neutral ground."
       ]
     signs = np.where(flipped, -1.0, 1.0)
-    values, offsets = signs * margins + wins / 2, signs * advantage
+    values, offsets = (
+      signs * margins + wins / 2,
+      signs * advantage * self._hosted,
+    )
     return _fit(design, cells, values, weights, wins, True, offsets)
 
   def _fit_draws(
@@ -460,12 +467,22 @@ def check_size(counts: Sequence[int]) -> None:
   memory.require(needed, f"An estimate of about {needed / 1e9:.3g} GB")
 
 
-def of_log(counts: Sequence[int], log: results_lib.Matches) -> Posterior:
-  """Returns the posterior of a game with these numbers of strategies."""
+def of_log(
+  counts: Sequence[int],
+  log: results_lib.Matches,
+  neutral: np.ndarray | None = None,
+) -> Posterior:
+  """Returns the posterior of a game.
+
+  Args:
+    counts: Each population's number of strategies.
+    log: The matches.
+    neutral: [R] a mask of those in which the first seat has no advantage.
+  """
   check_size(counts)
   known: _Modelled
   if len(counts) == 1 and not np.isnan(log.payoffs).any():
-    known = _Pairs(counts[0], log)
+    known = _Pairs(counts[0], log, neutral)
   elif log.shared and len(counts) > 2:
     known = _Crowd(counts, log)
   else:

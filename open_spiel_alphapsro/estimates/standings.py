@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from open_spiel_alphapsro.estimates import order as order_lib
+from open_spiel_alphapsro.estimates import ratings as ratings_lib
 from open_spiel_alphapsro.games import results as results_lib
 
 
@@ -46,6 +47,9 @@ class Standings:
     interval: [N, 2] the 95% interval of each mass.
     leads: [N] the probability that no profile has more mass than this one.
     next_matches: The matches most worth playing.
+    ratings: The entrants' ratings and records.
+    disagreement: Why those differ from the masses, in words.
+    shows_interval: Whether a table has `interval` even beside ratings.
   """
 
   model: str
@@ -60,6 +64,9 @@ class Standings:
   interval: np.ndarray | None = None
   leads: np.ndarray | None = None
   next_matches: Sequence[tuple[int, ...]] = ()
+  ratings: ratings_lib.Ratings | None = None
+  disagreement: str = ""
+  shows_interval: bool = False
 
 
 def require_one_population(results: results_lib.Results, method: str) -> None:

@@ -1,13 +1,15 @@
-"""One figure of a ranking: its response graph, its masses and its payoffs."""
+"""One figure of a ranking: its response graph, masses, payoffs and ratings."""
 
 from collections.abc import Mapping
 import itertools
+import math
 from typing import Any
 
 from matplotlib import axes as axes_lib
 from matplotlib import figure as figure_lib
 import numpy as np
 
+from open_spiel_alphapsro.estimates import ratings as ratings_lib
 from open_spiel_alphapsro.estimates import standings as standings_lib
 from open_spiel_alphapsro.games import results as results_lib
 from open_spiel_alphapsro.games.tables import tables as tables_lib
@@ -84,6 +86,8 @@ def _bars(
 ) -> None:
   """Draws the masses with their intervals, or else the scores."""
   ids = standings.order.ids[:_BARS]
+  if standings.interval is not None:
+    ids = _in_table(results, standings)[:_BARS]
   rows = np.arange(len(ids))
   if standings.interval is None:
     assert standings.scores is not None
@@ -92,11 +96,43 @@ def _bars(
     what, label, values = "Mass, with its 95% interval", "Mass", standings.pi
     ax.hlines(rows, *standings.interval[ids].T, color=plots.COLOURS[5], lw=2.5)
   ax.plot(values[ids], rows, "o", color=plots.COLOURS[0])
-  names = reports.names(results, ids)
-  ax.set_yticks(rows, list(map(plots.plain, names)), fontsize=8)
-  ax.set_ylim(len(ids) - 0.5, -0.5)
+  _name_rows(ax, reports.names(results, ids))
   ax.set(xlabel=label, title=_title(what, len(ids), len(values)))
+
+
+def _name_rows(ax: axes_lib.Axes, names: list[str]) -> None:
+  ax.set_yticks(range(len(names)), list(map(plots.plain, names)), fontsize=8)
+  ax.set_ylim(len(names) - 0.5, -0.5)
   ax.grid(alpha=0.25, axis="x")
+
+
+def _ratings(
+  ax: axes_lib.Axes,
+  results: results_lib.Results,
+  board: ratings_lib.Ratings,
+  ids: np.ndarray,
+) -> None:
+  """Draws some ratings with their intervals. Provisional ones are hollow."""
+  rows, few = np.arange(len(ids)), board.provisional[ids]
+  ax.hlines(rows, *board.rating_interval[ids].T, color=plots.COLOURS[5], lw=2.5)
+  faces = np.where(few, "white", plots.COLOURS[0]).tolist()
+  ax.scatter(
+    board.ratings[ids], rows, c=faces, edgecolors=plots.COLOURS[0], zorder=3
+  )
+  _name_rows(ax, reports.names(results, ids))
+  ax.set(
+    xlabel="Rating on the Elo scale"
+    + "; hollow if provisional" * int(few.any()),
+    title=_title("Rating, with its 95% interval", len(ids), len(board.ratings)),
+  )
+
+
+def _in_table(
+  results: results_lib.Results, standings: standings_lib.Standings
+) -> np.ndarray:
+  """Returns the profiles that have payoffs, best first."""
+  ids = standings.order.ids
+  return ids[ids < math.prod(map(len, results.labels))]
 
 
 def _heat_map(
@@ -109,7 +145,7 @@ def _heat_map(
   for marginal in marginals[:1:-1]:
     table = table @ marginal
   if single:
-    seats, orders = [0, 0], [standings.order.ids[:_HEAT]] * 2
+    seats, orders = [0, 0], [_in_table(results, standings)[:_HEAT]] * 2
   else:
     seats = [0, 1]
     orders = [
@@ -148,11 +184,16 @@ def figure(
 ) -> figure_lib.Figure:
   """Returns the figure. `model` holds keywords of `rank`."""
   model = {"tie_tolerance": results.tie_tolerance, **model}
-  ids, shape = standings.order.ids[:_TOP], list(map(len, results.labels))
+  ids = _in_table(results, standings)[:_TOP]
+  shape = list(map(len, results.labels))
   profiles = list(
     map(tuple, np.transpose(np.unravel_index(ids, shape)).tolist())
   )
-  result, (graph, masses, heat) = plots.grid(3, 3, (5.2, 4.8))
+  if board := standings.ratings:
+    result, (rated, masses, graph, heat) = plots.grid(4, 2, (5.6, 4.8))
+    _ratings(rated, results, board, standings.order.ids[:_BARS])
+  else:
+    result, (graph, masses, heat) = plots.grid(3, 3, (5.2, 4.8))
   plots.response_graph(
     graph,
     reports.names(results, ids),

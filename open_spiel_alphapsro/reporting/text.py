@@ -1,9 +1,16 @@
 """Shows users' text as text."""
 
 from collections.abc import Collection, Mapping, Sequence
+import html
+import re
 import sys
 from typing import Any
 import unicodedata
+
+# What is markup anywhere, in a link or an emoji, and at the start of a line.
+_MARKUP = re.compile(
+  r"[][\\`*_|~$#@]|:(?=\S)|(?<=www)\.|^[-+=]|(?<=\d)[.)](?= )", re.IGNORECASE
+)
 
 
 def printable(text: str) -> str:
@@ -20,6 +27,12 @@ def spreadsheet_cell(text: str) -> str:
   """Returns text that a spreadsheet will not run as a formula."""
   text = printable(text)
   return "'" + text if text.lstrip().startswith(tuple("=+-@＝＋－＠")) else text
+
+
+def markdown(text: str) -> str:
+  """Returns text in which Markdown finds no markup, link, formula or HTML."""
+  text = html.escape(printable(text), quote=False)
+  return _MARKUP.sub(r"\\\g<0>", text)
 
 
 def _width(text: str) -> int:
@@ -45,6 +58,17 @@ def table(
       [c + pad if i in left else pad + c for c, pad in zip(cells, pads)]
     )
   return "\n".join("  ".join(line).rstrip() for line in zip(*columns))
+
+
+def markdown_table(
+  header: Sequence[str],
+  rows: Sequence[Sequence[str]],
+  left: Collection[int] = (),
+) -> str:
+  """Returns what `table` does, in Markdown."""
+  lines = [[markdown(cell.strip()) for cell in row] for row in (header, *rows)]
+  lines.insert(1, [":--" if i in left else "--:" for i in range(len(header))])
+  return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
 def records(rows: Sequence[Mapping[str, Any]]) -> str:

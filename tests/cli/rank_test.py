@@ -159,8 +159,10 @@ def test_uncertainty_adds_what_the_library_gives(capfd):
   found = ap.estimate(ap.read_results(path), 3)
   assert document["interval"] == found.interval.tolist()
   assert document["order"] == found.order.tolist()
-  assert rank(capfd, path, "--format=csv").startswith("rank,name,mass,sink\n")
-  assert ",low,high," in rank(capfd, path, "--format=csv", "--uncertainty")
+  assert rank(capfd, path, "--format=csv").startswith("rank,name,mass,sink,")
+  assert ",sink,low,high,matches,rating," in rank(
+    capfd, path, "--format=csv", "--uncertainty"
+  )
 
 
 def test_the_two_limit_models_have_their_own_lines(capfd):

@@ -141,7 +141,7 @@ def test_equal_agents_are_not_told_apart(agents, tasks, field):
   assert max(chances) < 0.95
 
 
-@pytest.mark.parametrize("others", [0, 20])
+@pytest.mark.parametrize("others", [1, 20])
 @pytest.mark.parametrize("won, tied, lost", [(4, 0, 1), (12, 0, 0), (5, 2, 3)])
 def test_a_pair_on_tasks_has_a_beta_posterior(won, tied, lost, others):
   """However many weaker agents there are."""
