@@ -104,6 +104,10 @@ def test_digits_that_are_no_games(read):
     read(",A,B\nA,,01\nB,11,\n")
 
 
+def test_a_row_of_one_and_two_is_no_header(read):
+  assert read("A,x,1,2\nB,0,x,2\nC,1,1,x\n").labels == [["A", "B", "C"]]
+
+
 def test_numbered_tasks_are_no_crosstable(read):
   results = read("model,1,2,3\nWren,9,8,7\nHeron,6,5,4\nAvocet,3,2,1\n")
   assert samples.table(results)[0, 1] == 1

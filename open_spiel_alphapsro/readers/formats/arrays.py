@@ -85,6 +85,7 @@ def _read_archive(
   if len(shapes) > 1 and {shape[1:] for shape in shapes} == {shapes[0][-1:]}:
     # Two arrays may be a game, and square ones a table with its statistics.
     unclear = shapes == [shapes[0]] * 2 or all(a == b for a, b in shapes)
+    unclear |= any(re.search(r"(?i)^arr_|payoff|count|std", k) for k in payoffs)
     if options.layout == "agents" or not unclear:
       options.notes.append("Each array is taken for an agent's runs by tasks.")
       rows = _runs({key: stored[key] for key in payoffs})

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 import re
-from typing import NamedTuple
 
 import numpy as np
 
@@ -21,14 +20,8 @@ _SUMMARIES = re.compile(
   r"|elo|rating|id|index|points|pts|score|sb|games|matches|wins|rate|share)\b"
 )
 
-
-class _Places(NamedTuple):
-  """The header's position, the column of names, and each row's own column."""
-
-  top: int
-  header: list[str]
-  side: int
-  columns: list[int]
+# The header's position, its cells, the column of the names, and each row's own.
+_Places = tuple[int, list[str], int, list[int]]
 
 
 def is_data(cells: Sequence[str]) -> bool:
@@ -42,8 +35,12 @@ def _cell(cells: Sequence[str], index: int) -> str:
   return cells[index] if index < len(cells) else ""
 
 
+def _is_entry(cell: str) -> bool:
+  return numbers.is_value(cell) or bool(crosstable.SELF.fullmatch(cell))
+
+
 def _matched(header: list[str], body: list[list[str]], side: int) -> list[int]:
-  """Returns the columns that have the rows' names, in any case, if all do."""
+  """Returns each row's column, by its name in any case, or by its rank."""
   names = [base.name(_cell(cells, side)) for cells in body]
   for key in (str, str.casefold):
     known = {key(base.name(t)): i for i, t in enumerate(header) if i != side}
@@ -51,11 +48,15 @@ def _matched(header: list[str], body: list[list[str]], side: int) -> list[int]:
     if all(names) and len({side, *columns}) > len(body):
       break
   else:
-    return []
+    columns = [known.get(str(k + 1), side) for k in range(len(body))]
+    diagonal = map(crosstable.SELF.fullmatch, map(_cell, body, columns))
+    if min(columns) <= side or not all(diagonal):
+      return []
+    texts = {name for name in names if not _is_entry(name)}
+    ranks = sum(map(_is_entry, header[side + 1 :]))
+    return columns if ranks == len(texts) == len(body) > 1 else []
   entries = [cells[i] for cells in body[:12] for i in columns if i < len(cells)]
-  if entries and not any(
-    numbers.is_value(c) or crosstable.SELF.fullmatch(c) for c in entries
-  ):
+  if entries and not any(map(_is_entry, entries)):
     return []  # The last lines of a log.
   if side or len(header) > len(body) + 1:
     numeric = any(map(numbers.is_number, header))
@@ -64,22 +65,6 @@ def _matched(header: list[str], body: list[list[str]], side: int) -> list[int]:
   bare = any("." in name for name in names if numbers.is_number(name))
   bare = bare and all(map(numbers.is_blank, (header[0], _cell(body[0], 1))))
   return [] if bare or numbers.is_number(header[0]) else columns
-
-
-def _ranked(header: list[str], body: list[list[str]]) -> tuple[int, list[int]]:
-  """Returns the names' column and those titled 1 to n, in a crosstable."""
-  ranks = [i for i, title in enumerate(header) if title.isdecimal()]
-  if [header[i] for i in ranks] != [str(k + 1) for k in range(len(body))]:
-    return 0, []
-  if not all(map(crosstable.SELF.fullmatch, map(_cell, body, ranks))):
-    return 0, []
-  texts = [
-    i
-    for i in range(ranks[0])
-    if not any(numbers.is_value(_cell(cells, i)) for cells in body)
-  ]
-  texts.sort(key=lambda i: titles.AGENT.isdisjoint(titles.words(header[i])))
-  return (texts[0], ranks) if texts and len(body) > 1 else (0, [])
 
 
 def _by_name(rows: Sequence[base.Row]) -> _Places | None:
@@ -91,35 +76,29 @@ def _by_name(rows: Sequence[base.Row]) -> _Places | None:
     width = max(map(len, body))
     if isinstance(header, base.Words) and len(header) > width == len(body) + 1:
       header = [" ".join(header[: -len(body)]), *header[-len(body) :]]
-    tried = [(header, side) for side in (0, 1, 2, len(header) - 1)]
+    sides = [*range(min(len(header), 5)), len(header) - 1]
+    sides.sort(key=lambda i: titles.AGENT.isdisjoint(titles.words(header[i])))
+    tried = [(header, side) for side in sides]
     if width > len(header):  # A blank title at either end leaves no trace.
       tried.append(([*header, ""], len(header)))
     if len(header) == len(body) and (width > len(body) or not is_data(header)):
       tried.append((["", *header], 0))
     for titled, side in tried:
-      if side < len(titled) and (columns := _matched(titled, body, side)):
-        return _Places(top, titled, side, columns)
-    if (ranked := _ranked(header, body))[1]:
-      return _Places(top, header, *ranked)
+      if columns := _matched(titled, body, side):
+        return top, titled, side, columns
     if all(map(numbers.is_value, header)):
       break
   return None
 
 
-def _numbering(rows: Sequence[base.Row]) -> int:
-  """Returns where numbers start under "0, 1, 2" or "1, 2, 3", or else 0."""
-  for i, (_, cells) in enumerate(rows[: min(_MAX_TITLES, len(rows) - 1)], 1):
-    for k in (0, 1):
-      if cells == list(map(str, range(k, k + len(rows) - i))):
-        return i
-    if is_data(cells):
-      break
-  return 0
-
-
-def _start(rows: Sequence[base.Row]) -> int:
-  first = (i for i, (_, cells) in enumerate(rows) if is_data(cells))
-  return _numbering(rows) or next(first, len(rows))
+def _start(rows: Sequence[base.Row]) -> tuple[int, bool]:
+  """Returns where numbers start, and whether under "0, 1, 2" or "1, 2, 3"."""
+  lone = (["0"], ["1"]) if len(rows) == 2 else ()
+  data = (i for i, (_, c) in enumerate(rows) if is_data(c) or c in lone)
+  i = next(data, len(rows))
+  counts = [list(map(str, range(k, k + len(rows) - i - 1))) for k in (0, 1)]
+  counted = i < len(rows) and rows[i][1] in counts
+  return i + counted, counted
 
 
 def _as_square(
@@ -130,15 +109,13 @@ def _as_square(
   (line, header), body = rows[0], rows[1:]
   corner = titles.Column(0, header[0]).words
   names = [cells[0] for _, cells in body]
+  counts = (c[1:] for _, c in body if len(c) == len(header))
   if (
     corner - {"name"} not in ({"winner"}, {"loser"})
     or set(names) == set(header[1:])
     or not set(names) & set(header[1:])
+    or sum(all(map(str.isdecimal, c)) for c in counts) < len(body)
     or len(set(names)) < len(names)
-    or not all(
-      len(cells) == len(header) and all(map(str.isdecimal, cells[1:]))
-      for _, cells in body
-    )
   ):
     return rows
   everyone = sorted(dict.fromkeys(names + header[1:]), key=margins.is_total)
@@ -154,14 +131,12 @@ def _as_square(
 def is_crossed(rows: Sequence[base.Row]) -> bool:
   """Whether the names of the columns are those of the rows."""
   rows = _as_square(rows, base.Options())
-  return bool(_by_name(rows) or _numbering(rows))
+  return bool(_by_name(rows) or _start(rows)[1])
 
 
 def fits(rows: Sequence[base.Row]) -> bool:
-  """Whether the rows have about as many numbers across as down."""
-  if is_crossed(rows):
-    return True
-  body = rows[_start(rows) :]
+  """Whether rows that are not crossed are about as wide as they are many."""
+  body = rows[_start(rows)[0] :]
   width = max((len(cells) for _, cells in body), default=0)
   data = sum(is_data(cells) for _, cells in body)
   paired = not any(numbers.is_value(cells[1]) for _, cells in body if cells[1:])
@@ -181,75 +156,63 @@ def _distinct(names: Sequence[str], lines: Sequence[int], what: str) -> None:
     seen.add(name)
 
 
-def _check_width(line: int, count: int, size: int, fitting: bool) -> None:
-  if not fitting:
+def _by_position(rows: Sequence[base.Row]) -> tuple[_Places, list[base.Row]]:
+  """Gives a table the names that it lacks, above or beside it."""
+  start, headed = _start(rows)
+  body, size = rows[start:], len(rows) - start
+  line, header = rows[start - 1]
+  headed |= start > 0 and 1 < size <= len(header) <= size + 1
+  if not body or (size == 1 and start > headed):
+    raise ValueError("It holds no table, with rows of numbers.")
+  named = sum(not numbers.is_value(cells[0]) for _, cells in body) > size / 2
+  named |= headed and max(len(cells) for _, cells in body) == size + 1
+  header = header if headed else base.numbered([size])[0]
+  across = list(map(base.name, header[-size:]))
+  down = [base.name(cells[0]) for _, cells in body] if named else across
+  _distinct(across, [line] * size, "columns")
+  if headed and named:
+    _distinct(down, [n for n, _ in body], "rows")
+    strays = base.quoted([name for name in down if name not in across])
     raise ValueError(
-      f"Line {line} has {count} numbers, but a square table of {size} rows "
-      f"needs {size}."
+      f"Line {line} has no column for {strays}, and there is no row for "
+      f"{base.quoted(sorted(set(across) - set(down)))}."
     )
+  table = [(n, [a, *cells[named:]]) for a, (n, cells) in zip(down, body)]
+  if len(table[-1][1]) == size and not isinstance(body[0][1], base.Words):
+    table[-1][1].append("")  # A blank diagonal leaves the last row short.
+  header = [header[0] * (len(header) > size), *down]
+  return (start - headed, header, 0, list(range(1, size + 1))), table
 
 
-def _named(
-  rows: Sequence[base.Row], places: _Places, options: base.Options
-) -> list[base.Row]:
-  """Returns each row's name and entries, without remarks and totals."""
+def _entries(
+  rows: Sequence[base.Row], options: base.Options
+) -> tuple[int, str, list[base.Row]]:
+  """Returns the number of titles, the corner, and each row's name and cells."""
+  found = _by_name(rows)
+  places, body = (found, rows[found[0] + 1 :]) if found else _by_position(rows)
   top, header, side, columns = places
-  body, size = rows[top + 1 :], len(columns)
-  spaced = isinstance(body[0][1], base.Words)
+  spaced, size = isinstance(body[0][1], base.Words), len(body)
   # Between spaces, a blank diagonal is one cell fewer in each row.
   if spaced and {len(cells) + 1 for _, cells in body} == {len(header)}:
     body = [(n, [*c[:i], "", *c[i:]]) for (n, c), i in zip(body, columns)]
-  for line, cells in body:
-    extra = len(cells) - len(header)
-    _check_width(line, size + extra, size, not extra if spaced else extra <= 0)
+  table = []
+  for (line, cells), own in zip(body, columns):
+    lacking = len(header) - len(cells)
+    if lacking < 0 or (lacking and (spaced or not found)):
+      raise ValueError(
+        f"Line {line} has {size - lacking} numbers, but a square table of "
+        f"{size} rows needs {size}."
+      )
+    cells = cells + [""] * lacking
+    cells[own] = "" if crosstable.SELF.fullmatch(cells[own]) else cells[own]
+    table.append((line, [cells[side], *map(cells.__getitem__, columns)]))
   for i in sorted(set(range(len(header))) - {side, *columns}):
     known = header[columns[0]].isdecimal() or _SUMMARIES.search(header[i])
     if not known and any(numbers.is_number(_cell(c, i)) for _, c in body):
       line = rows[top][0]
       raise ValueError(f"Line {line}: there is no row for {header[i]!r:.60}.")
     options.notes.append(f"Ignored the column {header[i]!r:.60}.")
-  table = []
-  for k, (line, cells) in enumerate(body, 1):
-    cells = cells + [""] * (len(header) - len(cells))
-    cells = [cells[side], *map(cells.__getitem__, columns)]
-    cells[k] = "" if crosstable.SELF.fullmatch(cells[k]) else cells[k]
-    table.append((line, cells))
-  return table
-
-
-def _by_position(rows: Sequence[base.Row]) -> tuple[int, str, list[base.Row]]:
-  """Returns how many titles there are, the corner, and rows with names."""
-  start = _start(rows)
-  body, size = rows[start:], len(rows) - start
-  if not body:
-    raise ValueError("It holds no row of numbers.")
-  line, header = rows[start - 1] if start else (0, [])
-  headed = bool(_numbering(rows)) or 1 < size <= len(header) <= size + 1
-  if size == 1 and start > headed:
-    raise ValueError("It holds one number under some text, which is no table.")
-  named = sum(not numbers.is_value(cells[0]) for _, cells in body) > size / 2
-  named |= headed and max(len(cells) for _, cells in body) == size + 1
-  for i, (n, cells) in enumerate(body, 1):
-    lacking = size + named - len(cells)
-    # A blank diagonal leaves the last row short; a triangle needs names.
-    room = size if headed and named else i == size
-    room *= not isinstance(cells, base.Words)
-    _check_width(n, size - lacking, size, 0 <= lacking <= room)
-  header = header if headed else base.numbered([size])[0]
-  across = list(map(base.name, header[-size:]))
-  down = [base.name(cells[0]) for _, cells in body] if named else across
-  _distinct(across, [line] * size, "columns")
-  _distinct(down, [n for n, _ in body], "rows")
-  if headed and named:
-    strays = base.quoted([name for name in down if name not in across])
-    raise ValueError(
-      f"Line {line} has no column for {strays}, and there is no row for "
-      f"{base.quoted(sorted(set(across) - set(down)))}."
-    )
-  table = [
-    (n, [a, *c[named:], ""][: size + 1]) for a, (n, c) in zip(down, body)
-  ]
-  return start - headed, header[0] * (len(header) > size), table
+  return top, header[side], table
 
 
 def _is_transposed(
@@ -283,11 +246,7 @@ def read(
 ) -> results_lib.Results:
   """Returns the game of a table. `across` is the title of the columns' axis."""
   rows = _as_square(rows, options)
-  if places := _by_name(rows):
-    top, corner = places.top, places.header[places.side]
-    body = _named(rows, places, options)
-  else:
-    top, corner, body = _by_position(rows)
+  top, corner, body = _entries(rows, options)
   size, names = len(body), [base.name(cells[0]) for _, cells in body]
   base.check_size([size])
   _distinct(names, [line for line, _ in body], "rows")
