@@ -96,6 +96,8 @@ class Entries:
     Args:
       joint: What stands between teammates' names. An empty name is nobody.
     """
+    if self.win_or_lose and not np.isin(self.score, (0, 0.5, 1)).all():
+      return self._decided().split(joint)
     teams = [name.split(joint) if name else [] for name in self.names]
     names, members = index([name for team in teams for name in team])
     sizes = np.array(list(map(len, teams)))
@@ -104,7 +106,22 @@ class Entries:
     shifts = np.cumsum(sizes)[self.entrant] - np.cumsum(counts)
     entrant = members[np.arange(len(lines)) + shifts[lines]]
     match, side, score = self.match[lines], self.side[lines], self.score[lines]
-    return of_lines(names, match, entrant, side, score, self.weight[match])[0]
+    found, _ = of_lines(names, match, entrant, side, score, self.weight[match])
+    return dataclasses.replace(
+      found, first_side=self.first_side, neutral=self.neutral
+    )
+
+  def _decided(self) -> "Entries":
+    """Returns duels with shares of a point as so many wins and losses."""
+    weights = self.by_seat(self.score) * self.weight
+    winner, match = np.nonzero(weights)
+    seats = self.by_seat(self.entrant)[:, match]
+    won = np.array([1.0 - winner, winner])
+    decided = Entries.of_seats(self.names, seats, won, weights[winner, match])
+    neutral = None if self.neutral is None else self.neutral[match]
+    return dataclasses.replace(
+      decided, first_side=self.first_side, neutral=neutral
+    )
 
   def showing(self, ids: np.ndarray) -> "Entries":
     """Returns the same entries, with all but these entrants hidden."""

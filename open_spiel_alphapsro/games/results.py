@@ -47,11 +47,11 @@ class Matches:
 
   @classmethod
   def of_entries(cls, entries: entries_lib.Entries, size: int) -> "Matches":
-    """Returns the duels of the first entrants, or what each pair's sides did."""
+    """Returns the first entrants' duels, or how each pair did as rivals."""
     if entries.are_duels:
       seats = map(entries.by_seat, (entries.entrant, entries.score))
       log = cls(next(seats), next(seats), entries.weight, entries.win_or_lose)
-      return log.rows((log.profiles < size).all(axis=0))
+      return log.rows(log.profiles.max(axis=0) < size)
     wins, draws = entries.comparisons(size)
     i, j = np.nonzero(np.triu(np.logical_or(wins, wins.T) | (draws > 0), 1))
     counts = np.array([wins[i, j], draws[i, j], wins[j, i]])

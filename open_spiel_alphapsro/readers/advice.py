@@ -13,11 +13,14 @@ Trial = Callable[[Mapping[str, object]], results_lib.Results]
 
 _MAX_OFFERS = 4
 
+SKIP: Offer = {"skip_unplayed": True}, "if the match was not played"
+LONG = (
+  "For one line per entrant in a match, race or task, name the columns with "
+  "--match, --entrant and --score."
+)
 COLUMNS = (
-  "Name its columns, by title or by number from 1. For one line per match, "
-  "give --strategies with --winner or --payoffs, or --winner with --loser. For "
-  "one line per entrant in a match, race or task, give --match, --entrant and "
-  "--score."
+  "For one line per match, name the columns with --strategies and --winner or "
+  f"--payoffs, or with --winner and --loser. {LONG}"
 )
 
 

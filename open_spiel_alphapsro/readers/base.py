@@ -31,6 +31,20 @@ class Words(list[str]):
   """Cells that only spaces set apart, so that a blank one leaves no trace."""
 
 
+class Line(int):
+  """The number of a line in one of several files."""
+
+  file: str
+
+  def __new__(cls, number: int, file: str) -> "Line":
+    line = super().__new__(cls, number)
+    line.file = file
+    return line
+
+  def __str__(self) -> str:
+    return f"{int(self)} of {self.file}"
+
+
 @dataclasses.dataclass
 class Options:
   """The arguments of `read_results`, and what a reading has to say."""
@@ -67,6 +81,8 @@ class Options:
     self.doubts: list[advice.Question] = []
     # Whether less is better, for the titles that were named with a sign.
     self.lower: dict[str, bool] = {}
+    # While several files are opened: their rows, which are read together.
+    self.gathered: list[list[Row]] | None = None
     self._applied = {"missing"}
 
   @property

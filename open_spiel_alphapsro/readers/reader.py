@@ -2,8 +2,10 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 import contextlib
+import dataclasses
 import os
 import pathlib
+from typing import cast
 
 import numpy as np
 
@@ -17,14 +19,17 @@ from open_spiel_alphapsro.readers import sources
 from open_spiel_alphapsro.readers import wording
 from open_spiel_alphapsro.readers.formats import frames
 from open_spiel_alphapsro.readers.formats import runs
+from open_spiel_alphapsro.readers.layouts import choice
+from open_spiel_alphapsro.readers.layouts import joins
 from open_spiel_alphapsro.support import checks
 
+_Input = str | os.PathLike[str] | frames.DataFrame
 _Keys = str | int | Sequence[str | int]
 _LISTS = "strategies", "payoffs", "winner", "entrant", "match", "score"
 
 
 def read_results(
-  path: str | os.PathLike[str] | frames.DataFrame,
+  path: _Input | Sequence[_Input],
   *,
   layout: str | None = None,
   strategies: _Keys | None = (),
@@ -63,7 +68,8 @@ def read_results(
   ([['Wren', 'Heron']], [[0.5, 0.75], [0.25, 0.5]])
 
   Args:
-    path: A file, the folder of a training run, or a pandas DataFrame.
+    path: A file, the folder of a training run, or a pandas DataFrame. Or a
+      list of logs, whose columns are matched by title.
     layout: "table" (square), "records", "order" (of finish), or for scores of
       agents on tasks, what the rows are: "tasks" or "agents".
     strategies: The records' strategy columns, by title or by number from 1.
@@ -125,15 +131,28 @@ def read_results(
   if isinstance(where, Mapping):
     where = [f"{k}={'|'.join(map(str, _several(v)))}" for k, v in where.items()]
   keywords |= {name: _several(keywords[name]) for name in _LISTS}
+  keywords["where"] = _several(where)
   del keywords["path"]
-  options = base.Options(**keywords | {"where": _several(where)})
-  results = _read(path, options)
-  wording.add_notes(results, options)
-  if results.gaps is None:
-    return results
-  from open_spiel_alphapsro.estimates import estimate  # Loads its kernels.
+  options = base.Options(**keywords)
+  listed = isinstance(path, list | tuple)
+  several = cast(Sequence[_Input], path if listed else [path])
+  if not several:
+    raise ValueError("path is an empty list.")
+  with _naming(several):
+    results = (
+      _joined(several, options) if several[1:] else _read(several[0], options)
+    )
+    tables = results.payoff_tables
+    if results.gaps is not None:
+      tables = [np.where(results.gaps, 0, table) for table in tables]
+    tables_lib.as_tables(tables)
+    if results.log is None:
+      results = dataclasses.replace(results, entries=None)
+    wording.add_notes(results, options)
+    if results.gaps is None:
+      return results
+    from open_spiel_alphapsro.estimates import estimate  # Loads its kernels.
 
-  with _naming("The DataFrame" if frames.recognises(path) else path):
     return estimate.fill_gaps(results)
 
 
@@ -143,38 +162,49 @@ def _several(given: object) -> tuple[object, ...]:
   return () if given is None else (given,)
 
 
-def _checked(results: results_lib.Results) -> results_lib.Results:
-  """Raises unless the payoffs are finite, apart from gaps left to estimate."""
-  tables = results.payoff_tables
-  if results.gaps is not None:
-    tables = [np.where(results.gaps, 0, table) for table in tables]
-  tables_lib.as_tables(tables)
-  return results
-
-
 @contextlib.contextmanager
-def _naming(given: object) -> Iterator[None]:
-  """Puts the input's name before a message."""
+def _naming(inputs: Sequence[_Input]) -> Iterator[None]:
+  """Puts a lone input's name before a message, unless it has it."""
   try:
     yield
-  except errors.MemoryLimitError as error:
-    raise errors.MemoryLimitError(f"{given}: {error}") from None
   except ValueError as error:
-    raise ValueError(f"{given}: {error}") from None
+    name = "The DataFrame" if frames.recognises(inputs[0]) else str(inputs[0])
+    if inputs[1:] or str(error).startswith(name):
+      raise
+    limit = isinstance(error, errors.MemoryLimitError)
+    kind = errors.MemoryLimitError if limit else ValueError
+    raise kind(f"{name}: {error}") from None
 
 
-def _read(
-  given: str | os.PathLike[str] | frames.DataFrame, options: base.Options
-) -> results_lib.Results:
+def _read(given: _Input, options: base.Options) -> results_lib.Results:
   if not isinstance(given, str | os.PathLike):
     if not frames.recognises(given):
       kind = type(given).__name__
       raise TypeError(f"path must be a path or a pandas DataFrame, not {kind}.")
-    with _naming("The DataFrame"):
-      return _checked(frames.read(given, options))
+    return frames.read(given, options)
   path = pathlib.Path(given)
   if runs.recognises(path):
     return runs.read(path, options)
-  with _naming(path), sources.opened(path, options) as source:
+  with sources.opened(path, options) as source:
     form = next(form for form in registry.FORMATS if form.recognises(source))
-    return _checked(form.read(source, options))
+    return form.read(source, options)
+
+
+def _joined(
+  inputs: Sequence[_Input], options: base.Options
+) -> results_lib.Results:
+  """Returns the game of the lines of several logs."""
+  names = [
+    f"frame {i}" if frames.recognises(given) else str(given)
+    for i, given in enumerate(inputs, 1)
+  ]
+  if len(set(names)) < len(names):
+    raise ValueError("One file is given twice.")
+  files: list[list[base.Row]] = []
+  options.gathered = files
+  for given in inputs:
+    with _naming([given]):
+      if _read(given, options).labels or not files[-1]:
+        raise ValueError("It has no lines of results to join to the others.")
+  options.gathered = None
+  return choice.read(joins.rows(list(zip(names, files)), options), options)

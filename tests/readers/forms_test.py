@@ -100,7 +100,7 @@ def test_flags_name_the_columns(read):
     [(7, x, "north", b, a) for a, b, x in samples.RECORDS],
     ["k", "x", "y", "z", "w"],
   )
-  with pytest.raises(ValueError, match="Line 1.*--strategies"):
+  with pytest.raises(ValueError, match=r"'y' \(north\).*--strategies"):
     read(text)
   for columns in (
     {"strategies": ["w", "Z"], "payoffs": ["x"]},

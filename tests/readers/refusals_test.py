@@ -67,7 +67,7 @@ def test_an_ambiguity_names_its_flag(read, contents, message, options, cell):
     (samples.lines(samples.RECORDS) + "Ann,Bob\n", "Line 7 lacks a payoff"),
     (samples.lines(samples.RECORDS) + "Ann,Bob,0,5\n", "Line 7 has 4 cells"),
     ("a,b,winner\nx,y,x\nx,z,y\n", "Line 3: the outcome 'y'"),
-    ("a,b,winner\nx,y,1\nx,y,0\n", "Line 2: the outcome '1'"),
+    ("a,b,winner\nx,y,1\nx,y,0\n", "Line 3: the outcome '0'"),
     ('{"payoffs": [[0, 1],\n[1, 0]', "Line 2 is not valid JSON"),
     ('{"a": {"b": 1, "b": 2}}', "'b' stands twice"),
     ("[" * 100_000, "nested too deeply"),
@@ -105,7 +105,12 @@ def huge_archive():
       "declares",
     ),
     (huge_archive(), "limit"),
-    (samples.lines([[*(f"{c}{i}" for c in "stuvwxyz"), *[1] * 8] for i in range(100)]), "limit"),
+    (
+      samples.lines(
+        [[*(f"{c}{i}" for c in "stuvwxyz"), *[1] * 8] for i in range(100)]
+      ),
+      "limit",
+    ),
     (
       samples.lines([[f"a{i}", f"b{i}", 1] for i in range(4000)]),
       "31,992,000 pairs never met",

@@ -1,10 +1,12 @@
 """The cells of the columns that count, as names, numbers and counts."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 import itertools
+import operator
 
 import numpy as np
 
+from open_spiel_alphapsro.games import entries
 from open_spiel_alphapsro.readers import advice
 from open_spiel_alphapsro.readers import base
 from open_spiel_alphapsro.readers import numbers
@@ -15,7 +17,20 @@ from open_spiel_alphapsro.readers.roles import titles
 
 _Columns = Sequence[titles.Column]
 _MAX_COUNT = 10**15
-_SKIP = {"skip_unplayed": True}, "if the match was not played"
+_BATCH = 500
+
+
+def _regular(
+  rows: Iterable[base.Row], header: list[str], width: int
+) -> Iterator[base.Row]:
+  """Fills up short rows, and skips comments and a header that is repeated."""
+  for line, cells in rows:
+    comment = len(cells) != width and cells[0].startswith("#")
+    if comment or [c.lower() for c in cells[-len(header) :]] == header:
+      continue
+    if len(cells) > width:
+      raise ValueError(f"Line {line} has {len(cells)} cells, not {width}.")
+    yield line, cells + [""] * (width - len(cells))
 
 
 class Cells:
@@ -32,23 +47,17 @@ class Cells:
     self._cells: dict[int, list[str]] = {
       part.index: [] for column in used for part in column.members or [column]
     }
-    width, kept = columns[-1].index + 1, self._cells.items()
-    header = [column.title.lower() for column in columns]
-    for line, cells in rows:
-      # Files that were joined repeat their header.
-      if cells[-1].lower() == header[-1] and header == [
-        cell.lower() for cell in cells[-len(header) :]
-      ]:
-        continue
-      if len(cells) != width:
-        if cells[0].startswith("#"):
-          continue
-        if len(cells) > width:
-          raise ValueError(f"Line {line} has {len(cells)} cells, not {width}.")
-        cells = cells + [""] * (width - len(cells))
-      self.lines.append(line)
-      for index, column in kept:
-        column.append(cells[index])
+    width, header = columns[-1].index + 1, [c.title.lower() for c in columns]
+    rows = iter(rows)
+    while batch := list(itertools.islice(rows, _BATCH)):
+      lines, body = zip(*batch)
+      ends = map(str.lower, set(map(operator.itemgetter(-1), body)))
+      if set(map(len, body)) != {width} or header[-1] in ends:
+        batch = list(_regular(batch, header, width))
+        lines, body = tuple(zip(*batch)) or ((), ())
+      self.lines += lines
+      for index, column in self._cells.items():
+        column += map(operator.itemgetter(index), body)
     if not self.lines:
       raise ValueError("It has a header and no records.")
 
@@ -108,6 +117,13 @@ class Cells:
       )
     return names
 
+  def codes(self, columns: _Columns, by_file: bool = False) -> np.ndarray:
+    """Numbers the distinct combinations of some columns' cells, and files."""
+    parts = [self.names(column, blanks=by_file) for column in columns]
+    if by_file and isinstance(self.lines[0], base.Line):
+      parts.append([getattr(line, "file", "") for line in self.lines])
+    return entries.index(list(map("\0".join, zip(*parts))))[1]
+
   def _place(self, index: int) -> str:
     return f"Line {self.lines[index % len(self.lines)]}"
 
@@ -119,7 +135,7 @@ class Cells:
     absent = set() if gaps else set(filter(outcomes.is_unplayed, set(cells)))
     if absent:
       place = self._place(min(map(cells.index, absent)))
-      raise advice.Question(f"{place} lacks a payoff.", _SKIP)
+      raise advice.Question(f"{place} lacks a payoff.", advice.SKIP)
     values = numbers.parse(cells, self._place, options)
     for i in () if gaps else np.flatnonzero(np.isnan(values))[:1]:
       raise ValueError(f"{self._place(i)} lacks a payoff.")
@@ -157,16 +173,15 @@ class Cells:
       values = np.where(lower | np.isinf(values), -values, values)
     return values.reshape(-1, len(self.lines))
 
-  def check_draw(
-    self, column: titles.Column, i: int, options: base.Options
+  def check_draws(
+    self, column: titles.Column, lines: np.ndarray, options: base.Options
   ) -> None:
-    """Raises unless a line whose outcome names no winner is a draw."""
+    """Raises unless the marked lines, which name no winner, are draws."""
     options.applied("draw")
-    if not outcomes.is_draw(cell := self[column][i], options):
-      raise advice.Question(
-        f"{self._place(i)}: the outcome {cell!r:.40} names nobody in the match.",
-        *outcomes.unknown(cell),
-      )
+    for i in np.flatnonzero(lines).tolist():
+      if not outcomes.is_draw(cell := self[column][i], options):
+        said = f"{self._place(i)}: the outcome {cell!r:.40} names no player."
+        raise advice.Question(said, *outcomes.unknown(cell))
 
   def counts(self, columns: _Columns, options: base.Options) -> np.ndarray:
     """Returns [C, R] numbers of matches. True counts as one."""
@@ -178,7 +193,7 @@ class Cells:
       column = columns[i // len(self.lines)]
       raise advice.Question(
         f"{self._place(i)} lacks a count from 0 to {_MAX_COUNT:g} in {column}.",
-        _SKIP,
+        advice.SKIP,
       )
     return values
 

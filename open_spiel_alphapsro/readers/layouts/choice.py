@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 import dataclasses
 import itertools
+import operator
 from typing import Any
 
 from open_spiel_alphapsro.games import results as results_lib
@@ -31,8 +32,8 @@ def _layout(head: list[base.Row], options: base.Options) -> str:
     return "table"
   columns = headers.above_scores(head, options.keys)[1]
   as_game = options.symmetric is False or options.payoff_sum is not None
-  seats = options.strategies or options.loser is not None
-  seats = seats or keys.find(columns, options.entrant, options)[1:]
+  entrants = keys.find(columns, options.entrant, options)
+  seats = options.strategies or options.loser is not None or entrants[1:]
   if not seats and not as_game and scores.fits(columns, options):
     return "long"
   if options.layout or (options.entrant and not seats):
@@ -76,20 +77,25 @@ def _read(
     raise ValueError("It has no header with records or scores beneath it.")
   captions = head[: start - any(column.title for column in columns)]
   options.note_titles(captions)
+  rows = itertools.chain(head[start:], rows)
   if listed:
-    return records.read(head[start:], rows, columns, options)
+    return records.read(rows, columns, options)
   for _, caption in captions:
     direction.check_caption(" ".join(caption), options)
   if layout == "long":
-    return scores.read(head[start:], rows, columns, options)
-  return tasks.read(head[start:], rows, columns, layout == "tasks", options)
+    return scores.read(rows, columns, options)
+  return tasks.read(rows, columns, layout == "tasks", options)
 
 
 def read(
   rows: Iterable[base.Row], options: base.Options
 ) -> results_lib.Results:
   """Returns the game of some rows of cells, whichever layout they have."""
-  rows = (row for row in rows if any(row[1]))
+  rows, ahead = itertools.tee(rows)
+  rows = itertools.compress(rows, map(any, map(operator.itemgetter(1), ahead)))
+  if options.gathered is not None:
+    options.gathered.append(list(rows))
+    return results_lib.Results([], [])
   first = list(itertools.islice(rows, _TRIED))
 
   def trial(keywords: Mapping[str, Any]) -> results_lib.Results:

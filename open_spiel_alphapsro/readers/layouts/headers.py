@@ -129,7 +129,8 @@ def locate(head: Sequence[base.Row], keys: Sequence[base.Key]) -> _Located:
       not all(numbers.is_blank(first[c.index]) for c in below if c.numeric)
     )
   else:
-    headed = headed and len(set(first)) == width
+    kinds = [titles.Column(0, cell).kind for cell in set(first) - seen]
+    headed = (headed or "winner" in kinds) and len(set(first)) == width
   body = head[start + headed :]
   if keys and not headed:  # The named columns may lie past a short line.
     body = [
@@ -148,7 +149,7 @@ def above_scores(
     if i and any(map(numbers.is_number, cells[1:])) and cells[0][:1] != "#"
   )
   if start := 0 if keys else next(starts, 0):
-    found = columns(head[start - 1][1], head[start:])
+    found: Sequence[titles.Column] = columns(head[start - 1][1], head[start:])
   else:
     start, found = locate(head, keys)
   return start, found if keys else columns_lib.without_index(found)

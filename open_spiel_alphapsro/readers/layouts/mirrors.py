@@ -5,7 +5,6 @@ import dataclasses
 
 import numpy as np
 
-from open_spiel_alphapsro.games import entries as entries_lib
 from open_spiel_alphapsro.games import results as results_lib
 from open_spiel_alphapsro.readers.roles import titles
 
@@ -22,9 +21,8 @@ def id_column(columns: Sequence[titles.Column]) -> list[titles.Column]:
   ][:1]
 
 
-def _by_id(ids: Sequence[str]) -> np.ndarray | None:
+def _by_id(codes: np.ndarray) -> np.ndarray | None:
   """Returns the [2, M] lines of each id, if every id has two."""
-  _, codes = entries_lib.index(ids)
   if (np.bincount(codes) != 2).any():
     return None
   return np.argsort(codes, kind="stable").reshape(-1, 2).T
@@ -44,7 +42,7 @@ def _by_turn(profiles: np.ndarray) -> np.ndarray | None:
 
 
 def merge(
-  log: results_lib.Matches, ids: Sequence[str] | None, likely: bool
+  log: results_lib.Matches, ids: np.ndarray | None, likely: bool
 ) -> results_lib.Matches | None:
   """Returns each match once, if all stand on two lines that agree.
 
@@ -53,8 +51,8 @@ def merge(
     ids: Each line's match, if the file says so.
     likely: Whether lines may be paired without ids.
   """
-  lines = _by_id(ids) if ids else None
-  if lines is None and likely and not (ids and len(set(ids)) == len(ids)):
+  lines = None if ids is None else _by_id(ids)
+  if lines is None and likely and (ids is None or ids.max() + 1 < len(ids)):
     lines = _by_turn(log.profiles)
   if lines is None:
     return None

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 import dataclasses
-import itertools
 
 import numpy as np
 
@@ -15,9 +14,13 @@ from open_spiel_alphapsro.readers.layouts import cells as cells_lib
 from open_spiel_alphapsro.readers.roles import columns as columns_lib
 from open_spiel_alphapsro.readers.roles import direction
 from open_spiel_alphapsro.readers.roles import keys
+from open_spiel_alphapsro.readers.roles import outcomes
 from open_spiel_alphapsro.readers.roles import titles
 
 _Columns = Sequence[titles.Column]
+
+_ENTRANTS = titles.vocabulary("entrant classifier driver submission")
+_TASKS = titles.vocabulary("task env environment benchmark dataset question")
 
 
 def _titled(
@@ -28,12 +31,21 @@ def _titled(
   entrant = keys.find(columns, options.entrant, options)
   match = keys.find(columns, options.match, options)
   rest = titles.without(columns, [*team, *entrant, *match])
-  clubs = [c for c in rest if c.words - {"id", "name"} in ({"team"}, {"side"})]
-  agents = [c for c in rest if c.axis == "agents"]
-  entrant = entrant or titles.without(agents, clubs) or agents
-  if not options.team and options.team != "":
+  clubs = [c for c in rest if c.noun in ("team", "side")]
+  entrant = (
+    entrant
+    or [c for c in rest if c.axis == "agents" and c not in clubs]
+    or [c for c in rest if c.noun in _ENTRANTS]
+    or [c for c in clubs if c.axis]
+  )
+  match = (
+    match
+    or [c for c in rest if c.axis == "tasks"]
+    or [c for c in rest if c.noun in ("episode", "track")]
+  )
+  if options.team is None:
     team = titles.without(clubs, entrant)[:1]
-  return match or [c for c in rest if c.axis == "tasks"], entrant, team
+  return match, entrant, team
 
 
 def fits(columns: _Columns, options: base.Options) -> bool:
@@ -53,46 +65,46 @@ def fits(columns: _Columns, options: base.Options) -> bool:
   return bool(named or (repeated and not meet and rest))
 
 
+def _could_score(column: titles.Column, match: titles.Column) -> bool:
+  """Whether a column could be the score. A clock or a seat's number cannot."""
+  if column.kind == "winner" and "winner" in column.words:
+    return True
+  if not column.numeric:
+    told = {cell.lower() for cell in column.values} <= outcomes.RESULTS.keys()
+    return told and (column.kind == "winner" or column.noun in titles.WIN)
+  if column.kind in ("payoff", "winner") or column.words & direction.MEASURES:
+    return True
+  varies = len({*zip(match.sample, column.sample)}) > len({*match.sample})
+  return varies and not column.kind and not column.counts_lines(match)
+
+
 def _score(
-  rest: _Columns, match: titles.Column, options: base.Options
+  rest: _Columns, match: titles.Column, teams: bool, options: base.Options
 ) -> _Columns:
   """Returns the scores' columns, and points out others that could be."""
   given = (*options.score, *options.payoffs, *options.winner)
   options.applied("score", "payoffs", "winner")
   numeric = [c for c in rest if c.numeric and not c.words & {"seed", "run"}]
+  likely = [column for column in rest if _could_score(column, match)]
   chosen = (
     keys.find(rest, given, options)
+    or [
+      c
+      for c in likely
+      if c.kind == "winner" or (teams and c.noun in titles.WIN)
+    ]
     or titles.of_kind(numeric, "payoff")
-    or [c for c in rest if c.kind == "winner" or c.words & titles.WIN]
+    or [c for c in likely if not likely[1:] and c.words & direction.MEASURES]
     or numeric
+    or rest
   )
-  pairs = {c: len(set(zip(match.sample, c.sample))) for c in numeric + chosen}
-  offers = {
-    column: ({"score": [column.key]}, f"to rank by {column}")
-    for column, distinct in pairs.items()
-    if column.kind in ("payoff", "winner")
-    or column.words & direction.MEASURES
-    or (
-      not column.kind
-      and not column.counts_lines(match)
-      and distinct > len(set(match.sample))
-    )
-  }
+  offers = {c: ({"score": [c.key]}, f"to rank by {c}") for c in likely}
   if len(chosen) != 1 and not given:
-    raise advice.Question(
-      f"Which column is the score? {keys.shown(rest)} Name it with --score.",
-      *offers.values(),
-    )
+    said = f"Which column is the score? {keys.shown(rest)} --score names it."
+    raise advice.Question(said, *offers.values())
   others = [offer for column, offer in offers.items() if column not in chosen]
   columns_lib.note_unused(titles.without(rest, chosen), others, options)
   return chosen
-
-
-def _codes(cells: cells_lib.Cells, columns: _Columns) -> np.ndarray:
-  """Numbers the distinct combinations of some columns' cells."""
-  return entries_lib.index(
-    list(map("\0".join, zip(*map(cells.names, columns))))
-  )[1]
 
 
 def _level(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -114,35 +126,42 @@ def _values(
   ):
     lines = zip(cells.names(column, blanks=True), *map(cells.names, named))
     won = np.array([cell in names for cell, *names in lines], float)
-    for i in np.flatnonzero(np.bincount(match, won)[match] == 0):
-      cells.check_draw(column, i, options)
+    cells.check_draws(column, np.bincount(match, won)[match] == 0, options)
     return won
   return cells.scores([column], match, options)[0]
 
 
 def read(
-  head: Sequence[base.Row],
-  rest: Iterable[base.Row],
+  rows: Iterable[base.Row],
   columns: _Columns,
   options: base.Options,
 ) -> results_lib.Results:
-  """Returns the game of the lines under a header, the first of them `head`."""
+  """Returns the game of the lines under a header."""
   options.applied("match", "entrant", "team")
   keyed, (entrant,), team = _titled(columns, options)
   others = titles.without(columns, [*keyed, entrant, *team])
   weights = columns_lib.weight(others, options)
-  scored = _score(titles.without(others, weights), keyed[0], options)
+  if options.weight is None and keyed[0].title == "match":
+    weights = weights or [c for c in others if c.title == "count"]
+  scored = _score(
+    titles.without(others, weights), keyed[0], bool(team), options
+  )
   used = [*keyed, entrant, *team, *weights, *scored]
-  cells = cells_lib.Cells(itertools.chain(head, rest), columns, used)
-  match, weight = _codes(cells, keyed), np.ones(len(cells.lines))
+  cells = cells_lib.Cells(rows, columns, used)
+  match, weight = cells.codes(keyed), np.ones(len(cells.lines))
   names, ids = entries_lib.index(cells.names(entrant))
+  # Files that share entrants number their matches anew, but not their tasks.
+  again = cells.codes([entrant], by_file=True).max() >= len(names)
+  if again and keyed[0].noun not in _TASKS:
+    match = cells.codes(keyed, by_file=True)
+    options.notes.append("No match is taken to span two files.")
   named = [entrant, *team]
   values = np.array([_values(cells, c, match, named, options) for c in scored])
-  side = _codes(cells, team) if team and all(cells[team[0]]) else ids
+  side = cells.codes(team) if team and all(cells[team[0]]) else ids
   known = ~np.isnan(values[0])
   level = _level((match * len(ids) + side)[known], values[0, known]).all()
   if options.team or (side is not ids and level):
-    side = _codes(cells, team)
+    side = cells.codes(team)
     averaged = " Their scores differ, and are averaged." * (not level)
     options.notes.append(f"Teammates share a {team[0]}.{averaged}")
   elif team:
@@ -155,7 +174,7 @@ def read(
     (given,) = cells.counts([column], options)
     for i in np.flatnonzero(~_level(match, given))[:1]:
       raise advice.Question(
-        f"Line {cells.lines[i]} has another {column} than the rest of its match.",
+        f"Line {cells.lines[i]} differs in {column} from its match's first.",
         ({"weight": ""}, "to weigh all matches the same"),
       )
     weight = given
@@ -163,8 +182,10 @@ def read(
   options.reading = f"one line for each {entrant} in each {keyed[0]}, by {by}"
   # Each further score is a further match.
   matches = match + len(match) * np.arange(len(scored))[:, None]
-  tiled = (np.tile(part, len(scored)) for part in (ids, side, weight))
-  return game(names, matches.ravel(), *tiled, values.ravel(), options)
+  ids, side, weight = (np.tile(x, len(scored)) for x in (ids, side, weight))
+  return game(
+    names, matches.ravel(), ids, side, weight, values.ravel(), options
+  )
 
 
 def game(

@@ -78,11 +78,9 @@ def _are_summaries(
   parts = [c for c in means if c.stem - _SUMMARIES - _WHOLE]
   values = [direction.first_values(column, options) for column in means]
   table = np.ma.masked_invalid(table[:, : len(values[0])])
-  apart = all(
-    np.ma.mean((mean < table.min(axis=0)) | (mean > table.max(axis=0))) > 0.5
-    for mean in values
-  )
-  if parts[1:] and (len(parts) >= len(scores) or apart):
+  scale = abs(np.ma.median(table, axis=1) / np.ma.masked_invalid(values).mean())
+  unlike = np.ma.filled((scale < 1 / 3) | (scale > 3), False).mean() >= 0.5
+  if parts[1:] and len(scores) <= 2 * len(parts) and unlike:
     raise advice.Question(
       f"Which columns are the scores? {keys.shown([*scores, *means])} Name "
       "them with --score.",
@@ -102,8 +100,7 @@ def _are_summaries(
 
 
 def read(
-  head: Sequence[base.Row],
-  rest: Iterable[base.Row],
+  rows: Iterable[base.Row],
   columns: _Columns,
   by_task: bool,
   options: base.Options,
@@ -129,7 +126,7 @@ def read(
     options.notes.append(f"Ignored the columns {ignored}; --score chooses.")
   if not scores:
     raise ValueError(f"It has no column of scores. {keys.shown(columns)}")
-  cells = cells_lib.Cells(itertools.chain(head, rest), columns, columns)
+  cells = cells_lib.Cells(rows, columns, columns)
   if names:
     cells.drop_totals(names, options)
   across = [base.name(column.title) for column in scores]

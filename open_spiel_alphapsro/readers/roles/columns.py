@@ -1,6 +1,7 @@
 """Gives the columns of records their roles: by flags, titles, then contents."""
 
 from collections.abc import Sequence
+import dataclasses
 
 from open_spiel_alphapsro.readers import advice
 from open_spiel_alphapsro.readers import base
@@ -9,11 +10,12 @@ from open_spiel_alphapsro.readers.roles import outcomes
 from open_spiel_alphapsro.readers.roles import players as players_lib
 from open_spiel_alphapsro.readers.roles import results
 from open_spiel_alphapsro.readers.roles import seats as seats_lib
+from open_spiel_alphapsro.readers.roles import sides
 from open_spiel_alphapsro.readers.roles import titles
 
 _Columns = Sequence[titles.Column]
 
-_WEIGHT = titles.vocabulary("weight weights")
+_COUNTS = titles.GAMES | {"weight", "weights", "votes", "frequency"}
 
 
 def _of_sides(columns: _Columns) -> results.Roles | None:
@@ -53,7 +55,7 @@ def by_titles(columns: _Columns) -> results.Roles | None:
   return roles
 
 
-def by_contents(columns: _Columns) -> results.Roles | None:
+def _by_contents(columns: _Columns) -> results.Roles | None:
   """Returns the roles, if the first cells leave no doubt."""
   titled = [
     players
@@ -89,8 +91,8 @@ def alternatives(players: _Columns, rest: _Columns) -> list[advice.Offer]:
   offers: list[advice.Offer] = [
     ({**named, "winner": [c.key]}, f"if {c} says who won")
     for c in rest[: titles.MAX_CANDIDATES]
-    if (c.kind == "winner" or not (c.numeric or outcomes.is_flag(c)))
-    and outcomes.fit(c, players) > 0.5
+    if c.kind == "winner" or not (c.numeric or outcomes.is_flag(c))
+    if outcomes.fit(c, players) > 0.5
   ]
   if scores := [c.key for c in results.payoffs_of(players, rest) if c.numeric]:
     wins = {"wins": True} if len(scores) == 2 else {}
@@ -102,11 +104,10 @@ def note_unused(
   unused: _Columns, offers: Sequence[advice.Offer], options: base.Options
 ) -> None:
   """Names the columns that are left out, and how to make each count."""
-  counts = titles.GAMES | _WEIGHT | {"votes", "frequency"}
   weights = [
     ({"weight": c.key}, f"if {c} is how many matches a line stands for")
     for c in unused
-    if c.numeric and c.words & counts and c.words <= counts | {"num", "of"}
+    if c.numeric and c.words & _COUNTS and c.words <= _COUNTS | {"num", "of"}
   ]
   if names := [column.title for column in unused if column.title]:
     vague = any(c.numeric and not c.kind for c in unused) and not weights
@@ -120,7 +121,9 @@ def weight(columns: _Columns, options: base.Options) -> _Columns:
   options.applied("weight")
   if options.weight is not None:
     return [keys.one(columns, options.weight)] if options.weight else []
-  found = [c for c in columns if c.words - {"sample"} in ({w} for w in _WEIGHT)]
+  found = [
+    c for c in columns if {*c.words} - {"sample"} in ({"weight"}, {"weights"})
+  ]
   found = [c for c in found if c.numeric and c.filled == list(c.sample)][:1]
   for column in found:
     options.doubt(
@@ -130,7 +133,7 @@ def weight(columns: _Columns, options: base.Options) -> _Columns:
   return found
 
 
-def by_options(columns: _Columns, options: base.Options) -> results.Roles:
+def _by_options(columns: _Columns, options: base.Options) -> results.Roles:
   """Returns the roles that the user gave, completed from the titles."""
   players: _Columns
   players, payoffs, verdicts, losers = (
@@ -195,6 +198,25 @@ def by_options(columns: _Columns, options: base.Options) -> results.Roles:
       * (not count),
     )
   return roles
+
+
+def roles(columns: _Columns, options: base.Options) -> results.Roles:
+  """Returns the roles, with a lone payoff's player first, or asks."""
+  found: results.Roles | None
+  if set(options.keys) - set(options.match):
+    found = _by_options(columns, options)
+  else:
+    columns = without_index(columns)
+    found = by_titles(columns) or _by_contents(columns)
+    if not found:
+      raise unclear(columns, "Its titles do not settle a reading.")
+  players, numbers = found.players, [*found.payoffs, *found.wins]
+  if len(numbers) == 1 and sides.lone_owner(numbers[0], players, options):
+    return dataclasses.replace(found, players=players[::-1])
+  if len(found.payoffs) > 1:
+    payoffs = sides.paired(found.payoffs, players, options)
+    return dataclasses.replace(found, payoffs=payoffs)
+  return found
 
 
 def without_index(columns: _Columns) -> _Columns:

@@ -86,11 +86,7 @@ def is_lower(
     return options.lower_is_better
   verdicts = set(map(_says_lower, names)) or {False}
   words = {word for name in names for word in titles.words(name)}
-  if (
-    places
-    and verdicts != {True}
-    and not words & (_GAINS | {"goals", "pts", "u"})
-  ):
+  if places and verdicts != {True} and not words & (_GAINS | titles.SCORES):
     verdicts = {True if words & {"position", "finish", "ranking"} else None}
   if verdicts == {True}:
     options.notes.append(
@@ -147,12 +143,13 @@ def lower_tasks(
   if options.lower_is_better is not None or not free.any():
     options.applied(*["lower_is_better"] * bool(free.any()))
     return np.where(free, bool(options.lower_is_better), signed == 1)
-  named, hinted = [], []
+  named, hinted, bare = [], [], []
   for task, unsaid in zip(tasks, free):
     words = [word for word in titles.words(task) if word not in _UNITS]
     cost = "↓" in task or bool(_LOWER.intersection(words[-1:]))
     doubt = bool(_DOUBTFUL.intersection(words[-1:]) or _COSTS & set(words))
     named.append(unsaid and cost)
+    bare.append(len(words) == 1)
     hinted.append(unsaid and doubt and not cost and "↑" not in task)
   lower = np.array(named) | (signed == 1)
   is_lower([task for task, cost in zip(tasks, named) if cost], options)
@@ -168,17 +165,17 @@ def lower_tasks(
     score = [sign + column.key for sign, column in zip(signs, columns)]
     return [({"score": score}, "if less is better only there")] * bool(score)
 
-  doubted = [hint and turn for hint, turn in zip(hinted, against)]
+  doubted = [hint and any(why) for hint, *why in zip(hinted, against, bare)]
   if names := [task for task, doubt in zip(tasks, doubted) if doubt]:
     ways = _EITHER if all(doubted) else (*turned(doubted), _EITHER[1])
     raise advice.Question(f"Is more better in {base.quoted(names)}?", *ways)
   for column in summaries:
-    own = _places(first_values(column, options))
     ranks = "rank" in column.words and "1" in column.sample
-    if (ranks or column.words & titles.WIN) and len(own) > 2:
-      if _opposed(places.sum(axis=0), -own if ranks else own):
-        said = f"Is more better in {base.quoted(tasks)}? {column} says not."
-        raise advice.Question(said, *_EITHER)
+    sign = -1 if ranks else bool(column.words & titles.WIN)
+    own = sign * _places(first_values(column, options))
+    if len(own) > 2 and _opposed(places.sum(axis=0), own):
+      said = f"Is more better in {base.quoted(tasks)}? {column} says not."
+      raise advice.Question(said, *_EITHER)
   against = [turn and unsaid for turn, unsaid in zip(against, free)]
   if columns and min(table.shape) > 2 and 0 < 2 * sum(against) < len(tasks):
     names = [task for task, turn in zip(tasks, against) if turn]

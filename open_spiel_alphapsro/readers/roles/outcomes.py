@@ -27,6 +27,7 @@ _GOALS = re.compile(
   r"(?: \(\d{1,9}[-–:]\d{1,9}\)| \(?a\.?e\.?t\.?\)?)?",
   re.ASCII,
 )
+_SEAT = re.compile(r"2|1(\.\d+)?")
 _VERBS = titles.WIN | {"winner"}
 _UNFINISHED = titles.vocabulary(
   "dnf dns dnq dsq dq nc ret retired wd cut disqualified \\n r d e f n w"
@@ -99,7 +100,7 @@ def seat_numbers(
     return {"0": 1.0 - first, "1": 1.0 - second}
   titled = "winner" in column.words and counted == ["1", "2"]
   # Between 1 and 2 lies a judge's degree of preference.
-  degrees = {d for d in digits if titled and re.fullmatch(r"1\.\d+", d)}
+  degrees = {d for d in digits if titled and _SEAT.fullmatch(d)}
   if digits - degrees <= {"1", "2"} and (titled or "2" in digits):
     shares = {d: abs(2 - first - float(d)) for d in ("1", "2", *degrees)}
     return shares | {"x": 0.5}
@@ -185,28 +186,22 @@ class Verdicts:
     column, first = self._column, self._players[self._order[0]]
     payoff = {"winner": (), "payoffs": [column.key]}
     wins, plain = {**payoff, "wins": True}, set(map(_plain, self._cells))
-    if not numbers.is_number(cell):
-      return unknown(cell)
-    if "winner" not in column.words:
+    if numbers.is_number(cell) and "winner" not in column.words:
       return [(payoff, "if the column holds payoffs"), *unknown(cell)]
     if _plain(cell) in ("0", "1") and is_flag(column):
       return [
         (wins, f"if 1 means that {first} won"),
         ({**wins, "lower_is_better": True}, "if 0 does"),
       ]
-    if plain >= {"1", "-1"} and not self._seats:
+    if {"1", "-1", _plain(cell)} <= plain <= {"1", "0", "-1"}:
       return [({**wins, "payoff_sum": 0}, f"if 1 means that {first} won")]
-    odd = (
-      c for c in self._cells if not re.fullmatch(r"2|1(\.\d+)?", _plain(c))
-    )
-    return unknown(min(filter(numbers.is_number, odd), default=cell))
+    return unknown(cell)
 
 
 def unknown(cell: str) -> list[advice.Offer]:
   """Returns the flags for an outcome that names no winner."""
-  skip = {"skip_unplayed": True}, "if the match was not played"
   draw = {"draw": cell[:40]}, "if it means a draw"
-  return [skip, draw] if is_unplayed(cell) else [draw]
+  return [advice.SKIP, draw] if is_unplayed(cell) else [draw]
 
 
 def _seats(players: Sequence[titles.Column]) -> dict[str, int]:
@@ -273,7 +268,9 @@ def scores(
   if not entrants.isdisjoint(spelt.values()):
     a, b = np.array(names, object) == np.array([*map(spelt.get, cells)], object)
     found = np.where(a | b, (1.0 + a - b) / 2, found)
-  for i in np.flatnonzero(np.isnan(found))[:1]:
+  if bad := np.flatnonzero(np.isnan(found)).tolist():
+    # Beside 1 and 2, it is a third number that is not understood.
+    i = next((i for i in bad if not _SEAT.fullmatch(_plain(cells[i]))), bad[0])
     raise advice.Question(
       f"Line {lines[i]}: the outcome {cells[i]!r:.40} is neither "
       f"{names[0][i]!r:.40}, {names[1][i]!r:.40} nor a draw.",

@@ -40,6 +40,14 @@ class Roles:
     return [*self.payoffs, *self.wins, *self.verdicts]
 
   @property
+  def has_teams(self) -> bool:
+    return any(column.members for column in self.players)
+
+  @property
+  def is_opposed(self) -> bool:
+    return any(column.words & titles.OPPONENT for column in self.players)
+
+  @property
   def used(self) -> list[titles.Column]:
     return [*self.players, *self.results, *self.draws, *self.games]
 
@@ -55,7 +63,14 @@ def _simplest(groups: Sequence[_Columns]) -> _Columns:
 
 def _verdicts(players: _Columns, rest: _Columns) -> _Columns:
   """Returns the column that says who won, if one stands out, and its twins."""
+  flags = [  # As in "red_won".
+    c
+    for c in rest
+    if c.words & titles.WIN and c.words & (players[0].stem ^ players[1].stem)
+    if c.filled and outcomes.is_flag(c)
+  ]
   titled = titles.of_kind(rest, "winner") or titles.of_kind(rest, "loser")
+  titled = titled or flags
   goals = [c for c in titles.of_kind(rest, "payoff") if outcomes.holds_goals(c)]
   fitting = [c for c in titled if outcomes.fit(c, players) > 0.5] or goals
   scored = len(titles.of_kind(rest, "payoff")) > 1
@@ -201,7 +216,9 @@ def by_titles(players: _Columns, rest: _Columns) -> Roles | None:
 def by_contents(players: _Columns, rest: _Columns) -> Roles | None:
   """Returns the roles, if nothing but results is left beside the players."""
   lone = (len(players), len(rest)) == (2, 1)
-  if all(column.numeric for column in rest):
+  if all(c.numeric for c in rest) and not (
+    players[2:] and any(c.axis or c.kind == "other" for c in rest)
+  ):
     return Roles(players, rest) if lone or len(rest) == len(players) else None
   if len(rest) == 1 and outcomes.fit(rest[0], players) > 0.5:
     return Roles(players, verdicts=rest)

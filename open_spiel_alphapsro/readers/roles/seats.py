@@ -63,7 +63,7 @@ def family(columns: _Columns) -> _Columns:
   uses = collections.Counter(word for c in seats for word in c.words)
   marked = [c for c in seats if any(map(_is_mark, c.words))]
   alike = [c for c in seats if any(uses[word] > 1 for word in c.words)]
-  found = in_order_of_finish(seats) or (marked if marked[2:] else alike)
+  found = in_order_of_finish(seats) or (marked if marked[1:] else alike)
   return found if len(found) > 2 else ()
 
 

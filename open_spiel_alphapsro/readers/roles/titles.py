@@ -31,6 +31,7 @@ MEAN = vocabulary("mean avg average")
 GAMES = vocabulary(
   "games matches count n total played episodes battles samples trials"
 )
+SCORES = vocabulary("score goals points pts runs scored")
 CONCEDED = vocabulary("conceded allowed against")
 
 # Titles that consist of one of these words, and words that are run together.
@@ -51,14 +52,12 @@ _TITLES = {
   "pa": "points against",
 }
 _VOTES = vocabulary("choice preference preferred label vote verdict pick")
-_AXES = {
-  "tasks": vocabulary(
-    "task game env environment benchmark dataset level problem scenario map "
-    "instance test question match race episode track"
-  ),
-  "agents": AGENT - {"name"}
-  | vocabulary("algo solver llm entrant classifier driver submission"),
-}
+_CHOICE = re.compile(r"[02](\.0)?|0\.5|1(\.\d+)?")
+_TASKS = vocabulary(
+  "task game env environment benchmark dataset level problem scenario map "
+  "instance test question match race"
+)
+_AGENTS = AGENT - {"name"} | {"algo", "solver", "llm"}
 _COMPOUND = re.compile(
   r"\b(home|away|opp|win|loss|draw|error)(?=(team|rate|score|goals)\b)"
 )
@@ -146,15 +145,10 @@ class Column:
   @functools.cached_property
   def words(self) -> frozenset[str]:
     # A "choice" from 1 to 2 numbers the winner, and is no payoff.
-    spelt = words(self.title)
-    picks = bool(spelt[1:]) and spelt[-1] in ("index", "idx")
-    picks = picks and not (set(spelt) & (_PLAYERS | OPPONENT | _AXES["tasks"]))
-    numbered = all(
-      re.fullmatch(r"[02](\.0)?|0.5|1(\.\d+)?", c) for c in self.filled
-    )
-    if (picks or self.title.lower() in _VOTES) and self.filled and numbered:
+    numbered = self.filled and all(map(_CHOICE.fullmatch, self.filled))
+    if self.title.lower() in _VOTES and numbered:
       return frozenset(["winner"])
-    return frozenset(spelt)
+    return frozenset(words(self.title))
 
   @functools.cached_property
   def phrases(self) -> tuple[Sequence[str], Sequence[str]]:
@@ -198,11 +192,14 @@ class Column:
   @property
   def axis(self) -> str | None:
     """Is "tasks" or "agents", if the title says that its cells name those."""
+    known = {"tasks": _TASKS, "agents": _AGENTS}
+    return next((axis for axis in known if self.noun in known[axis]), None)
+
+  @property
+  def noun(self) -> str:
+    """The title without "name" or "id", in the singular."""
     spelt = {word.removesuffix("s") for word in self.words} - {"name", "id"}
-    axes = [
-      k for k, known in _AXES.items() if len(spelt) == 1 and spelt < known
-    ]
-    return axes[0] if axes else None
+    return " ".join(sorted(spelt))
 
   @property
   def names_entrants(self) -> bool:
