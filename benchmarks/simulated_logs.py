@@ -3,11 +3,14 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 import open_spiel_alphapsro as ap
 from open_spiel_alphapsro.games import entries as entries_lib
 from open_spiel_alphapsro.games import results as results_lib
+from open_spiel_alphapsro.readers import base
+from open_spiel_alphapsro.readers import payoffs
 
 KINDS = "transitive", "mixed", "cyclic", "disc"
 
@@ -132,3 +135,18 @@ def contests(
 
 def _names(strengths: np.ndarray) -> list[str]:
   return [f"bird{i}" for i in range(len(strengths))]
+
+
+def results_of(entries: entries_lib.Entries) -> ap.Results:
+  """Returns what reading a file of these entries would."""
+  return payoffs.game(entries, base.Options(missing="estimate"))
+
+
+def votes(entries: entries_lib.Entries) -> pd.DataFrame:
+  """Returns duels with the columns of an arena's log."""
+  first, second = np.array(entries.names, object)[
+    entries.by_seat(entries.entrant)
+  ]
+  verdicts = np.array(["model_b", "tie", "model_a"], object)
+  winner = verdicts[(2 * entries.score[::2]).astype(int)]
+  return pd.DataFrame({"model_a": first, "model_b": second, "winner": winner})

@@ -32,7 +32,6 @@ def rank(
   """Ranks the payoffs as they stand, or averages over their posterior."""
   options = {"tie_tolerance": results.tie_tolerance, **question.model}
   meaning = _meaning(options.get("epsilon"), options.get("alpha"))
-  board, notes = estimate_lib.rate(results)
   if question.uncertain:
     found = estimate_lib.estimate(results, question.seed, **options)
     assert found._order  # Only an old pickle has none.
@@ -49,7 +48,7 @@ def rank(
       interval=found.interval,
       leads=found.leads,
       next_matches=found.next_matches(_NEXT_MATCHES),
-      ratings=board,
+      ratings=estimate_lib.rate(results)[0],
       disagreement=found.disagreement or "",
     )
   tables = results.payoff_tables
@@ -59,6 +58,7 @@ def rank(
     leads = estimate_lib.estimate(
       results, question.seed, draws=_JUDGING_DRAWS, **options
     ).leads
+  board, notes = estimate_lib.rate(results)
   if np.any(results.gaps) or (results.entries and results.entries.hidden):
     notes = estimate_lib.group_notes(results) + notes
   keys = estimate_lib.tie_break(results, board)

@@ -111,7 +111,7 @@ def rank(
   if (
     entries
     and ratings.can_rate(entries)
-    and (entries.has_teams or entries.names != results.labels[0])
+    and (entries.has_teams or estimate_lib.needs_outsiders(results))
   ):
     logs = ratings.fit(entries).effects[:size]
     notes = [

@@ -9,6 +9,7 @@ import scipy
 
 from open_spiel_alphapsro.games import entries as entries_lib
 from open_spiel_alphapsro.support import compiled
+from open_spiel_alphapsro.support import memory
 
 # If this share of the matches with ties have them only in the last place, the
 # log names winners or a podium, and does not rank the rest.
@@ -192,7 +193,11 @@ class Comparisons:
     u = np.bincount(sides.match, self._unranked)
     pairs = k * (k - 1) - u * (u - 1)
     self._shares = 3 * pairs / (k**3 - k - u**3 + u).clip(1)
-    room = int(min(pairs.sum(), len(np.unique(self._lineups)) ** 2) / 2)
+    room = int(
+      min(pairs.sum(), np.count_nonzero(np.bincount(self._lineups)) ** 2) / 2
+    )
+    needed = 200 * room * len(entries.match) // count
+    memory.require(needed, f"Rating {room:,} pairs of sides")
     met, totals = np.zeros((2, room), np.int64), np.zeros((2, room))
     filled = _tally(
       np.argsort(self._lineups),

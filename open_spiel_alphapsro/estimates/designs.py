@@ -27,7 +27,9 @@ class Design:
 
   def sums(self, effects: np.ndarray) -> np.ndarray:
     parts = zip(self.signs, self.indices)
-    return functools.reduce(np.add, ((s * effects)[row] for s, row in parts))
+    return functools.reduce(
+      np.add, ((s * effects).take(row) for s, row in parts)
+    )
 
   def variances(self, covariance: np.ndarray) -> np.ndarray:
     """Returns [C] the variance of `sums`."""

@@ -16,6 +16,7 @@ from open_spiel_alphapsro import errors
 from open_spiel_alphapsro.estimates import designs
 from open_spiel_alphapsro.estimates import lattice
 from open_spiel_alphapsro.estimates import likelihoods
+from open_spiel_alphapsro.support import compiled
 
 # The prior probability that the effects explain everything: no cycles at all.
 _NO_TERMS = 0.25
@@ -77,7 +78,7 @@ class Component:
       own_share = 1 - self._follows[seen]
       variances[seen] += own_share**2 * model.likelihood.overdispersion
       self._widths = np.sqrt(variances)
-    self._narrowed, self._narrowing = seen[:0], np.ones(0)
+    self._narrowing = np.ones(len(self.means))
     means, follows = self.means[seen], self._follows[seen]
     if (fall := model.likelihood.fall_to_zero(means)) is not None:
       # Squared standard scores of zero: by the normal, and with the likelihood
@@ -86,8 +87,7 @@ class Component:
       stand_in = precisions / follows.clip(1e-300) * means**2
       true = normal + 2 * (fall - slopes * means) - stand_in
       steeper = true > np.maximum(normal, 1)
-      self._narrowed = seen[steeper]
-      self._narrowing = np.sqrt(normal[steeper] / true[steeper])
+      self._narrowing[seen[steeper]] = np.sqrt(normal[steeper] / true[steeper])
 
   @functools.cached_property
   def _covariance(self) -> np.ndarray:
@@ -105,8 +105,7 @@ class Component:
     """Returns [C] the variances, and the probabilities of a negative value."""
     variances = self._variances(self._design, slice(None))
     scores = self.means / np.sqrt(variances).clip(1e-150)
-    scores[self._narrowed] /= self._narrowing
-    return variances, scipy.special.ndtr(-scores)
+    return variances, scipy.special.ndtr(-scores / self._narrowing)
 
   def draw(self, rng: np.random.Generator) -> np.ndarray:
     """Returns [C] values."""
@@ -117,9 +116,18 @@ class Component:
     changes = self._follows * self._design.sums(shifts)
     if self._widths is not None:
       changes += self._widths * rng.standard_normal(len(changes), np.float32)
-    inwards = changes[self._narrowed] * self.means[self._narrowed] < 0
-    changes[self._narrowed[inwards]] *= self._narrowing[inwards]
-    return self.means + changes
+    return _moved(self.means, changes, self._narrowing)
+
+
+@compiled.kernel
+def _moved(
+  means: np.ndarray, changes: np.ndarray, narrowing: np.ndarray
+) -> np.ndarray:
+  """Adds the changes to the means, narrowed where they lead towards zero."""
+  for c, change in enumerate(changes):
+    inwards = change * means[c] < 0
+    changes[c] = means[c] + change * (narrowing[c] if inwards else 1.0)
+  return changes
 
 
 class Model:
@@ -138,12 +146,14 @@ class Model:
     design: designs.Design,
     seen: np.ndarray,
     likelihood: likelihoods.Likelihood,
+    rough: bool = False,
   ) -> None:
+    """Fits the model. A `rough` one takes just the likeliest deviations."""
     self.design, self.seen, self.likelihood = design, seen, likelihood
     self.seen_design = design.of_cells(seen)
     self._modes: dict[tuple[float, ...], np.ndarray] = {}
     points, logs, steps = lattice.explore(
-      self._log_density, likelihood.start, likelihood.steps
+      self._log_density, likelihood.start, likelihood.steps, rough
     )
     weights = scipy.special.softmax(logs)
     # A point on the edge has half a step of the smooth prior, and the atom.

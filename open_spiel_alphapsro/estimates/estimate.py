@@ -2,7 +2,9 @@
 
 import collections
 from collections.abc import Callable, Sequence
+import contextlib
 import dataclasses
+import functools
 import itertools
 import math
 import weakref
@@ -39,6 +41,7 @@ _SMALL = 144
 _FEW_MATCHES = 5
 
 Ranker = Callable[[tables_lib.Tables], np.ndarray]
+_Rating = tuple[ratings_lib.Ratings | None, list[str]]
 
 # Reading a file with gaps fits the posterior that its estimate needs.
 _posteriors: weakref.WeakKeyDictionary[
@@ -145,8 +148,11 @@ def _fit(
     return rated.Rated(ratings_lib.fit(entries), size)
   if not entries.are_duels:
     return tasks.Tasks(size, log, entries)
-  if len(entries.names) == size:
-    return posterior_lib.of_log(counts, log, entries.neutral)
+  if not needs_outsiders(results):
+    neutral = entries.neutral
+    if neutral is not None:
+      neutral = neutral[entries.by_seat(entries.entrant).max(axis=0) < size]
+    return posterior_lib.of_log(counts, log, neutral)
   if log.win_or_lose or entries.win_or_lose:
     return rated.Rated(ratings_lib.fit(entries), size)
   has_scores = ratings_lib.has_scores(entries)
@@ -176,6 +182,12 @@ def left_out(results: results_lib.Results) -> int:
   return len(listed(results)[0]) - len(results.labels[0])
 
 
+def needs_outsiders(results: results_lib.Results) -> bool:
+  """Whether matches outside the table have to stand in for some within it."""
+  hidden = results.entries is not None and results.entries.hidden > 0
+  return left_out(results) > 0 or (hidden and results.gaps is not None)
+
+
 def played(results: results_lib.Results) -> np.ndarray:
   """Returns [N] how many matches each listed entrant, or each profile, has."""
   entries = results.entries
@@ -187,7 +199,7 @@ def played(results: results_lib.Results) -> np.ndarray:
 
 def rate(
   results: results_lib.Results,
-) -> tuple[ratings_lib.Ratings | None, list[str]]:
+) -> _Rating:
   """Returns the ratings of a log with one population, and notes on them."""
   notes = []
   if count := left_out(results):
@@ -373,6 +385,7 @@ def estimate(
     return alpharank.Ranker(tables, model, ties, budget).distribution(model)
 
   notes = group_notes(results)
+  rating: Callable[[], _Rating] = functools.partial(rate, results)
   if results.log is None:
     notes.append(
       "The file counts no matches, so its entries are taken as exact. The "
@@ -382,10 +395,14 @@ def estimate(
     masses, means = rank(tables)[None], [np.array(t, float) for t in tables]
     worth = np.zeros(tables[0].shape)
   else:
-    with progress_lib.bar("Estimating", progress, draws) as bar:
+    with progress_lib.bar("Estimating", progress, draws) as bar, _blas(counts):
       known = posterior(results)
+      rating = compiled.alongside(rating)
       each = remembering(rank, model.alpha is None)
-      masses = ranked_draws(known, each, draws, rng, bar)
+      is_ordinal = model.alpha is None and ties is None
+      if is_ordinal and model.is_limit and len(tables) == 1:
+        each = functools.partial(_on_top_set, each)
+      masses = ranked_draws(known, each, draws, rng, bar, is_ordinal)
       means, worth = known.mean, known.worth(masses.mean(axis=0))
       notes += known.notes
   pi = masses.mean(axis=0)
@@ -396,7 +413,7 @@ def estimate(
     1 + errors.ACCURACY * np.array([-1, 1])
   )
   tops = masses >= masses.max(axis=1, keepdims=True) - errors.ACCURACY
-  board, rating_notes = rate(results)
+  board, rating_notes = rating()
   order = order_lib.by_draws(means, masses, tie_break(results, board))
   labels = listed(results)
   size = math.prod(map(len, labels))
@@ -423,6 +440,12 @@ def estimate(
   return dataclasses.replace(found, **vars(board), disagreement=words)
 
 
+def _blas(counts: Sequence[int]) -> contextlib.AbstractContextManager[None]:
+  """Keeps BLAS on one thread, unless the matrices are large enough to gain."""
+  is_small = sum(counts) <= 500
+  return compiled.one_blas_thread() if is_small else contextlib.nullcontext()
+
+
 def remembering(rank: Ranker, is_ordinal: bool) -> Ranker:
   """Ranks each response graph once, if it is small and decides the masses."""
   seen: dict[bytes, np.ndarray] = {}
@@ -443,12 +466,26 @@ def remembering(rank: Ranker, is_ordinal: bool) -> Ranker:
   return ranked
 
 
+def _on_top_set(rank: Ranker, tables: tables_lib.Tables) -> np.ndarray:
+  """Ranks the fewest entrants that beat all others: they have all mass."""
+  (table,) = tables
+  size, margin = len(table), 1e-6 * tables_lib.magnitude(table)
+  beats = table > table.T + margin
+  leads = np.count_nonzero(beats, axis=1) - np.count_nonzero(beats, axis=0)
+  order, counts = np.argsort(-leads), np.arange(1, size + 1)
+  closed = np.cumsum(leads[order]) == counts * (size - counts)
+  top, pi = np.sort(order[: closed.argmax() + 1]), np.zeros(size)
+  pi[top] = rank([table[np.ix_(top, top)]])
+  return pi
+
+
 def ranked_draws(
   known: posterior_lib.Posterior,
   rank: Ranker,
   count: int,
   rng: np.random.Generator,
   bar: progress_lib.Bar,
+  is_ordinal: bool = False,
 ) -> np.ndarray:
   """Returns [count, N] the masses of drawn games, whatever the threads."""
 
@@ -460,7 +497,7 @@ def ranked_draws(
   masses: list[np.ndarray] = []
   # Small games hold the GIL.
   work = math.inf if sum(table.size for table in known.mean) > 40_000 else 0
-  for batch in known.draws(count, rng):
+  for batch in (known.ordinal_draws if is_ordinal else known.draws)(count, rng):
     with compiled.one_blas_thread():
       masses += compiled.map_threads(one, batch, work)
   return np.array(masses)

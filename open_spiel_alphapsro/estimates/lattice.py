@@ -43,6 +43,7 @@ def explore(
   log_density: Callable[[np.ndarray], float],
   start: Sequence[int],
   steps: Sequence[float],
+  rough: bool = False,
 ) -> Points:
   """Returns the points of a lattice through zero that carry a density.
 
@@ -50,6 +51,7 @@ def explore(
     log_density: Gives -inf outside the domain.
     start: Where to begin, in steps from zero.
     steps: The coarsest step along each axis.
+    rough: Whether to stop at the highest point of a coarse lattice.
   """
   unit = np.array(steps) / 2**_LEVELS
   height = functools.cache(lambda index: log_density(unit * index))
@@ -68,11 +70,11 @@ def explore(
       max(1, stride // 2) if curvature > _MAX_CURVATURE else stride
       for stride, curvature in zip(strides, pairs.sum(axis=1))
     ]
-    if finer == strides:
+    if finer == strides or (rough and min(strides) <= 2**_LEVELS // 2):
       break
     strides = finer
   found, top = {peak}, height(peak)
-  waiting = [(-top, peak)]
+  waiting = [] if rough else [(-top, peak)]
   while waiting and -waiting[0][0] > top - _DEPTH:
     for index in _neighbours(heapq.heappop(waiting)[1], strides):
       if index not in found and height(index) > -np.inf:

@@ -6,6 +6,7 @@ deviations, as functions of a point of the lattice. Axis 1 of that point is zero
 where cells have no terms of their own.
 """
 
+import functools
 import math
 from typing import NamedTuple, Protocol
 
@@ -16,8 +17,8 @@ from open_spiel_alphapsro.estimates import designs
 from open_spiel_alphapsro.estimates import variances as variances_lib
 from open_spiel_alphapsro.support import compiled
 
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
-_LOG_WEIGHTS = np.log(_WEIGHTS / _WEIGHTS.sum()) + _NODES**2 / 2
+# Terms of a smaller deviation are so nearly normal that three nodes will do.
+_NARROW = 0.3
 
 # Up to this share of its prior mean, the terms' deviation has an even lattice.
 _EVEN = 0.3
@@ -137,6 +138,7 @@ class WinOrLose:
     def integrate(low: int, high: int) -> float:
       cells = slice(low, high)
       return _integrate(
+        *_quadrature(3 if deviations.term < _NARROW else 9),
         self._points[cells],
         self._counts[cells],
         sums[cells],
@@ -159,6 +161,13 @@ class WinOrLose:
     softplus = np.logaddexp(0, values + self._offsets)
     softplus -= np.logaddexp(0, self._offsets)
     return self._points * values - self._counts * softplus
+
+
+@functools.cache
+def _quadrature(count: int) -> tuple[np.ndarray, np.ndarray]:
+  """Returns Gauss-Hermite nodes, and their log weights for a flat density."""
+  nodes, weights = np.polynomial.hermite_e.hermegauss(count)
+  return nodes, np.log(weights / weights.sum()) + nodes**2 / 2
 
 
 @compiled.kernel
@@ -193,6 +202,8 @@ def _likeliest_term(
 
 @compiled.kernel
 def _integrate(
+  nodes: np.ndarray,
+  log_weights: np.ndarray,
   points: np.ndarray,
   counts: np.ndarray,
   sums: np.ndarray,
@@ -214,9 +225,11 @@ def _integrate(
     width = 1 / math.sqrt(curvature)
     peak = _log_chance(won, count, odds + mode) - mode**2 / (2 * variance)
     mass = first = second = 0.0
-    for node, log_weight in zip(_NODES, _LOG_WEIGHTS):
+    for node, log_weight in zip(nodes, log_weights):
       term = mode + width * node
-      log = _log_chance(won, count, odds + term) - term**2 / (2 * variance)
+      log = peak
+      if node:
+        log = _log_chance(won, count, odds + term) - term**2 / (2 * variance)
       weight = math.exp(log - peak + log_weight)
       mass += weight
       first += weight * node

@@ -30,6 +30,8 @@ MAX_PROFILES = 200_000
 
 # After this many draws and no other result, a pair is as likely as not tied.
 _DRAWS_OF_A_TIE = 100
+# So many pairs leave no doubt about how much the chance of a draw varies.
+_MANY_PAIRS = 2000
 
 # Makes one draw of the tables. It may be called on any thread.
 Draw = Callable[[], list[np.ndarray]]
@@ -53,6 +55,7 @@ def _fit(
   win_or_lose: bool,
   centred: bool = False,
   offsets: np.ndarray | float = 0.0,
+  rough: bool = False,
 ) -> effects.Model:
   """Returns the posterior of some cells.
 
@@ -64,6 +67,7 @@ def _fit(
     win_or_lose: Whether the payoffs are shares of one point.
     centred: Whether zero is the middle of the payoffs.
     offsets: [R] what is known to add to each payoff, or to its log-odds.
+    rough: As for `effects.Model`.
   """
   seen, groups = np.unique(cells, return_inverse=True)
   exact = np.isinf(weights)
@@ -88,7 +92,7 @@ def _fit(
     counts[groups[exact]] = np.inf
     summary = variances_lib.Cells(means, counts, squares, peaks)
     likelihood = likelihoods.RealValued(design.of_cells(seen), summary, centred)
-  return effects.Model(design, seen, likelihood)
+  return effects.Model(design, seen, likelihood, rough)
 
 
 def _drawn(points: np.ndarray) -> np.ndarray:
@@ -139,6 +143,12 @@ class Posterior(abc.ABC):
   def draws(self, count: int, rng: np.random.Generator) -> Iterator[list[Draw]]:
     """Yields `count` draws, in batches that fit in memory."""
 
+  def ordinal_draws(
+    self, count: int, rng: np.random.Generator
+  ) -> Iterator[list[Draw]]:
+    """Yields draws that need only be right about who beats whom."""
+    return self.draws(count, rng)
+
   @abc.abstractmethod
   def worth(self, pi: np.ndarray) -> np.ndarray:
     """Returns a table of what each match is worth, given the masses."""
@@ -162,7 +172,12 @@ class _Modelled(Posterior):
     return self.tables([model.moments.payoffs for model in self.models])
 
   def draws(self, count: int, rng: np.random.Generator) -> Iterator[list[Draw]]:
-    streams = [model.components(count, rng) for model in self.models]
+    return self._draws(self.models, count, rng)
+
+  def _draws(
+    self, models: Sequence[effects.Model], count: int, rng: np.random.Generator
+  ) -> Iterator[list[Draw]]:
+    streams = [model.components(count, rng) for model in models]
     current, left = map(list, zip(*map(next, streams)))
     while count:
       for k, stream in enumerate(streams):
@@ -299,7 +314,15 @@ class _Pairs(_Modelled):
     self._evenness = 2 * np.sqrt(chances * (1 - chances)).clip(1e-9)
     design = self._shared_design(np.triu_indices(self._size, 1))
     offsets = np.log(self._evenness[cells])
-    return _fit(design, cells, 1.0 * drawn, weights, True, False, offsets)
+    rough = int(np.count_nonzero(np.bincount(cells))) > _MANY_PAIRS
+    return _fit(
+      design, cells, 1.0 * drawn, weights, True, False, offsets, rough
+    )
+
+  def ordinal_draws(
+    self, count: int, rng: np.random.Generator
+  ) -> Iterator[list[Draw]]:
+    return self._draws(self.models[:1], count, rng)
 
   def _mirrored(self, cells: np.ndarray, sign: int) -> np.ndarray:
     table = np.zeros((self._size, self._size))

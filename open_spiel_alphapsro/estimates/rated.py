@@ -98,7 +98,7 @@ class Rated(posterior.Posterior):
     own = self._covariance.diagonal()
     shared = (np.add.outer(own, own) - 2 * self._covariance).clip(1e-18)
     table, losing = np.zeros((2, *shared.shape))
-    for index in np.flatnonzero(self._shares):
+    for index in np.flatnonzero(self._shares).tolist():
       share, (odds, follows) = self._shares[index], self._component(index)
       variances = follows * (follows * shared + _DEVIATIONS[index] ** 2)
       # MacKay's approximation.
@@ -114,7 +114,7 @@ class Rated(posterior.Posterior):
     self, count: int, rng: np.random.Generator
   ) -> Iterator[list[posterior.Draw]]:
     counts = effects.spread(self._shares, count, rng.random())
-    for index in np.flatnonzero(counts):
+    for index in np.flatnonzero(counts).tolist():
       odds, follows = self._component(index)
       widths = _DEVIATIONS[index] * np.sqrt(follows) if index else None
       draw = functools.partial(self._draw, odds, follows, widths)

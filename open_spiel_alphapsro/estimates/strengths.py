@@ -10,6 +10,7 @@ from open_spiel_alphapsro import errors
 
 # With more effects than this, no square array of them is made.
 MAX_DENSE = 2000
+_MAX_STEPS = 200
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -135,7 +136,7 @@ class Regression:
       return float(fit - precisions @ effects**2 / 2)
 
     effects, reached = start, height(start)
-    for _ in range(200):
+    for _ in range(_MAX_STEPS):
       odds = self.design @ effects
       slopes = won * scipy.special.expit(-odds)
       slopes -= lost * scipy.special.expit(odds)

@@ -9,8 +9,9 @@ import unicodedata
 
 # What is markup anywhere, in a link or an emoji, and at the start of a line.
 _MARKUP = re.compile(
-  r"[][\\`*_|~$#@]|:(?=\S)|(?<=www)\.|^[-+=]|(?<=\d)[.)](?= )", re.IGNORECASE
+  r"[][\\`*_|~$#@]|:(?=\S)|(?<=www)\.|^[-+](?![-\w])", re.IGNORECASE
 )
+_NUMBERED = re.compile(r"^(\d+)([.)] )")
 
 
 def printable(text: str) -> str:
@@ -31,8 +32,8 @@ def spreadsheet_cell(text: str) -> str:
 
 def markdown(text: str) -> str:
   """Returns text in which Markdown finds no markup, link, formula or HTML."""
-  text = html.escape(printable(text), quote=False)
-  return _MARKUP.sub(r"\\\g<0>", text)
+  text = _MARKUP.sub(r"\\\g<0>", html.escape(printable(text), quote=False))
+  return _NUMBERED.sub(r"\1\\\2", text)
 
 
 def _width(text: str) -> int:

@@ -1,13 +1,18 @@
 import csv
+import html
 import json
 import math
 import pathlib
+import re
 
 import numpy as np
 import pytest
 
+from benchmarks import simulated_logs as logs
 import open_spiel_alphapsro as ap
 from open_spiel_alphapsro.cli import main
+from open_spiel_alphapsro.readers import base
+from open_spiel_alphapsro.readers import payoffs
 
 SAMPLES = pathlib.Path(__file__).parents[2] / "examples/data"
 
@@ -184,3 +189,93 @@ def test_groups_that_never_met_are_named(tmp_path, capfd):
   assert main.main(["rank", str(path), f"--plot={tmp_path}"]) == 0
   assert "2 groups never met" in capfd.readouterr().err
   assert (tmp_path / "alpharank.png").exists()
+
+
+def write_log(tmp_path, records):
+  """Writes matches, from two names and how often each of them won."""
+  path = tmp_path / "log.csv"
+  with path.open("w", newline="") as file:
+    rows = [[(a, b)] * won + [(b, a)] * lost for a, b, won, lost in records]
+    csv.writer(file, quoting=csv.QUOTE_ALL).writerows(
+      [("winner", "loser"), *sum(rows, [])]
+    )
+  return path
+
+
+CYCLE = [
+  ("Wren", "Heron", 30, 10),
+  ("Heron", "Kite", 38, 2),
+  ("Kite", "Wren", 29, 11),
+  *((name, "Cuckoo", 2, 0) for name in ("Wren", "Heron", "Kite")),
+]
+
+
+def test_a_leaderboard_names_its_cycle(tmp_path, capfd):
+  out = rank(capfd, write_log(tmp_path, CYCLE), f"--plot={tmp_path}")
+  assert re.search(r"Heron +0.3333 +\d+ +\d+ to \d+ .* 50-0-32 +82\n", out)
+  assert re.search(r"Cuckoo +0.0000 +\d+\* ", out) and "* Provisional" in out
+  assert "cycle" in out and "Kite against Wren: 29-0-11" in out
+  assert max(map(len, out.splitlines())) <= 100
+  assert "mass interval" not in out
+  assert "mass interval" in rank(capfd, tmp_path / "log.csv", "--uncertainty")
+
+
+def test_every_format_has_the_librarys_ratings(tmp_path, capfd):
+  path = write_log(tmp_path, CYCLE)
+  found = ap.estimate(ap.read_results(path), draws=50)
+  document = json.loads(rank(capfd, path, "--format=json"))
+  keys = "ratings rating_interval rank_interval wins draws losses provisional"
+  for key in keys.split():
+    np.testing.assert_allclose(document[key], getattr(found, key))
+  assert document["advantage"] is None and "cycle" in document["disagreement"]
+  for row in csv.DictReader(rank(capfd, path, "--format=csv").splitlines()):
+    bounds = found.rating_interval[found.labels[0].index(row["name"])]
+    assert float(row["rating_low"]) == pytest.approx(bounds[0])
+
+
+def test_names_stay_text_in_markdown(tmp_path, capfd):
+  names = "a|b *c*", "<img src=x> [d](e)", "1. `f` &amp; www.g.org\\"
+  records = [(a, b, 20, 2) for a, b in zip(names, [*names[1:], names[0]])]
+  out = rank(capfd, write_log(tmp_path, records), "--format=markdown")
+  page = (
+    pytest.importorskip("markdown_it").MarkdownIt().enable("table").render(out)
+  )
+  tags = set(re.findall(r"<(\w+)", page))
+  assert tags == {"p", "ul", "li", "table", "thead", "tbody", "tr", "th", "td"}
+  assert all(f">{html.escape(name)}</td>" in page for name in names)
+
+
+def test_races_count_as_matches_and_teams_are_estimated(tmp_path, capfd):
+  path, flags = (
+    tmp_path / "races.csv",
+    ["--match=m", "--entrant=e", "--score=s"],
+  )
+  lines = [
+    f"{m},{e},{i // 2},{i // 2}"
+    for m in range(12)
+    for i, e in enumerate(np.roll(list("abcd"), m))
+  ]
+  path.write_text("\n".join(["m,e,t,s", *lines]))
+  out = rank(capfd, path, *flags)
+  assert "from 12 matches" in out and re.search(r"0-6-6 +12\n", out)
+  out = rank(capfd, path, *flags, "--team=t")
+  assert "Estimated" in out and re.search(r"6-0-6 +12\n", out)
+
+
+def test_a_log_too_large_for_a_table(tmp_path, capfd, monkeypatch):
+  monkeypatch.setattr(base, "MAX_ESTIMATED", 30)
+  monkeypatch.setattr(payoffs, "_CONTENDERS", 6)
+  rng, path = np.random.default_rng(0), tmp_path / "votes.csv"
+  truth = np.r_[4, rng.normal(size=39)]
+  logs.votes(logs.duels(truth, logs.pairs(40, 700, rng), rng)).to_csv(path)
+  out = rank(capfd, path, f"--plot={tmp_path}")
+  assert "34 were left out" in out and re.search(r"bird\d+ +- +\d+", out)
+  document = json.loads(rank(capfd, path, "--format=json"))
+  assert document["labels"][document["order"][0]] == "bird0"
+  assert document["left_out"] == 34 and not any(document["pi"][6:])
+  for key in "pi", "interval", "leads", "matches", "order", "ratings":
+    assert len(document[key]) == 40
+  for method in "alpharank", "bradley_terry":
+    out = rank(capfd, path, "--format=csv", f"--method={method}")
+    assert len(out.splitlines()) == 41
+  assert "34 were left out" in rank(capfd, path, "--method=nash_average")
