@@ -42,7 +42,7 @@ def _spellings(labels: Sequence[Sequence[str]]) -> list[str]:
   groups = collections.defaultdict(list)
   for population, names in enumerate(labels):
     for name in names:
-      letters = unicodedata.normalize("NFKD", name).casefold()
+      letters = unicodedata.normalize("NFKD", name).casefold().rstrip(".")
       key = [
         c for c in letters if c not in " _" and not unicodedata.combining(c)
       ]
@@ -51,8 +51,8 @@ def _spellings(labels: Sequence[Sequence[str]]) -> list[str]:
   if not twins:
     return []
   return [
-    "These spellings differ only in case, spacing or accents, and count as "
-    f"different names: {base.some(twins, len(twins))}."
+    "These spellings differ only in case, spacing, accents or a full stop, "
+    f"and count as different names: {base.some(twins, len(twins))}."
   ]
 
 

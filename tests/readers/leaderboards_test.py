@@ -147,6 +147,19 @@ def test_two_verdicts_on_one_match_count_half_each(read):
   )
 
 
+@pytest.mark.parametrize(
+  "contents",
+  [
+    "model,nest,song\nDodo,,\nWren,2,2\nCrow,1,1\n",
+    "model,task,score\nDodo,x,NaN\nWren,x,2\nCrow,x,1\n",
+  ],
+)
+def test_the_first_agent_may_have_no_score(read, contents):
+  results = read(contents)
+  assert results.labels == [["Wren", "Crow"]]
+  assert "Left out 'Dodo'" in " ".join(results.notes)
+
+
 def test_a_name_that_stands_twice_is_named(read):
   with pytest.raises(ValueError, match="'Heron'.*line 5"):
     read(text("name_twice.csv"))

@@ -330,6 +330,30 @@ def test_a_complete_table_of_three_players_stays_three_populations(read):
   assert len(read(text, symmetric=True).labels) == 1
 
 
+def test_numbered_entrants_in_teams(read):
+  numbered = [
+    [([str(NAMES.index(n)) for n in t], s) for t, s in m] for m in DOUBLES
+  ]
+  rows = [[f"q{i}", *scores(match)] for i, match in enumerate(numbered)]
+  header = [
+    "match",
+    "red1",
+    "red2",
+    "blue1",
+    "blue2",
+    "red_score",
+    "blue_score",
+  ]
+  assert_counted(read(samples.lines(rows, header)), numbered)
+
+
+def test_an_id_is_no_score_and_a_horse_s_weight_counts_no_matches(read):
+  header = "resultId,raceId,driverId,weight,points"
+  text = long(header, lambda i, n, k, s, p: (4 * i + k, i, n, 60 + k, s), RACES)
+  assert_counted(read(text), RACES)
+  assert "--score=resultId" not in " ".join(read(text).notes)
+
+
 def test_a_club_is_no_side(read):
   text = long(
     "race,driver,team,points",
@@ -371,6 +395,14 @@ def test_a_judge_among_the_entrants_takes_no_seat(read, third):
       "--lower_is_better",
     ),
     (wide("un,deux,trois,quatre", finish, RACES), "--strategies"),
+    (
+      long(
+        "Jahr,Lauf,Boot,Platz",
+        lambda i, n, k, s, p: (i // 9, f"r{i}", n, p % 4 or "DNF"),
+        RACES,
+      ),
+      "--match",
+    ),
     (
       wide(f"{SEATS},Platz1,Platz2,Platz3,Platz4", places, RACES),
       "--lower_is_better",

@@ -63,12 +63,13 @@ def _check_guess(
 ) -> None:
   """Asks where no title says that two columns hold rivals, or one payoffs."""
   (a, b), (first, *more) = log.roles.players, log.roles.payoffs
-  values = log.cells.numbers(log.roles.payoffs, options)
+  values = [direction.first_values(c, options) for c in log.roles.payoffs]
   rivals = log.roles.is_opposed or a.stem == b.stem
   rivals = rivals or options.symmetric is not None or options.wins
   if not rivals and not np.intersect1d(*log.profiles).size:
     said = f"No name is in both {a} and {b}, so they may not be rivals."
-    groups = itertools.product(values, log.profiles)
+    seats = [entries_lib.index(column.sample)[1] for column in (a, b)]
+    groups = itertools.product(values, seats)
     placed = any(itertools.starmap(direction.are_places, groups))
     if placed if more else not first.is_rate and options.payoff_sum is None:
       raise columns_lib.unclear(columns, said)
@@ -76,7 +77,7 @@ def _check_guess(
   turned = options.lower_is_better is not None or options.transpose is not None
   if first.title and not first.kind and not more and not turned:
     said = f"The column {first} may be the payoff of {a}, or name the winner."
-    marks, pairs = set(values.flat), np.unique(log.profiles, axis=1)
+    marks, pairs = set(values[0]), np.unique(log.profiles, axis=1)
     if marks == {1, 2} and pairs.size < log.profiles.size:
       raise advice.Question(
         said,
@@ -142,5 +143,10 @@ def read(
     _check_guess(log, columns, options)
   matches, total = log.matches()
   entries = _entries(log, matches, neutral)
+  seats = sum(len(column.members) or 1 for column in roles.players)
+  if len(entries.match) < seats * len(entries.weight):
+    options.notes.append(
+      "Where a name is blank, its seat is taken to be empty."
+    )
   results = payoffs.game(entries, options, total, log.shared)
   return dataclasses.replace(results, log=None) if log.is_table else results

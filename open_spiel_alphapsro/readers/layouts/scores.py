@@ -54,7 +54,7 @@ def fits(columns: _Columns, options: base.Options) -> bool:
   if len(entrant) != 1 or not match or (match[1:] and not options.match):
     return False
   rest = titles.without(columns, [*match, *entrant, *team])
-  names = set(entrant[0].sample)
+  names = set(entrant[0].filled)
   meet = any(c.kind == "strategy" for c in rest) or any(
     names.intersection(c.sample)
     for c in (*match, *team, *(c for c in rest if not c.numeric))
@@ -65,17 +65,18 @@ def fits(columns: _Columns, options: base.Options) -> bool:
   return bool(named or (repeated and not meet and rest))
 
 
-def _could_score(column: titles.Column, match: titles.Column) -> bool:
-  """Whether a column could be the score. A clock or a seat's number cannot."""
-  if column.kind == "winner" and "winner" in column.words:
-    return True
-  if not column.numeric:
+def _varies(column: titles.Column, match: titles.Column) -> bool:
+  return len({*zip(match.sample, column.sample)}) > len({*match.sample})
+
+
+def _is_result(column: titles.Column) -> bool:
+  """Whether a column's title and cells say that it holds results."""
+  if "id" in column.words or not column.numeric:
     told = {cell.lower() for cell in column.values} <= outcomes.RESULTS.keys()
-    return told and (column.kind == "winner" or column.noun in titles.WIN)
-  if column.kind in ("payoff", "winner") or column.words & direction.MEASURES:
-    return True
-  varies = len({*zip(match.sample, column.sample)}) > len({*match.sample})
-  return varies and not column.kind and not column.counts_lines(match)
+    titled = column.kind == "winner" or column.noun in titles.WIN
+    return titled and (told or "winner" in column.words)
+  measured = bool(column.words & direction.MEASURES)
+  return measured or column.kind in ("payoff", "winner")
 
 
 def _score(
@@ -85,7 +86,12 @@ def _score(
   given = (*options.score, *options.payoffs, *options.winner)
   options.applied("score", "payoffs", "winner")
   numeric = [c for c in rest if c.numeric and not c.words & {"seed", "run"}]
-  likely = [column for column in rest if _could_score(column, match)]
+  # Without such a title, a clock or a seat's number is no likely score.
+  likely = list(filter(_is_result, rest)) or [
+    c
+    for c in titles.of_kind(numeric, None)
+    if _varies(c, match) and not c.counts_lines(match)
+  ]
   chosen = (
     keys.find(rest, given, options)
     or [
@@ -140,7 +146,8 @@ def read(
   options.applied("match", "entrant", "team")
   keyed, (entrant,), team = _titled(columns, options)
   others = titles.without(columns, [*keyed, entrant, *team])
-  weights = columns_lib.weight(others, options)
+  level = [c for c in others if options.weight or not _varies(c, keyed[0])]
+  weights = columns_lib.weight(level, options)
   if options.weight is None and keyed[0].title == "match":
     weights = weights or [c for c in others if c.title == "count"]
   scored = _score(
@@ -148,6 +155,7 @@ def read(
   )
   used = [*keyed, entrant, *team, *weights, *scored]
   cells = cells_lib.Cells(rows, columns, used)
+  cells.drop_total([*keyed, entrant], options)
   match, weight = cells.codes(keyed), np.ones(len(cells.lines))
   names, ids = entries_lib.index(cells.names(entrant))
   # Files that share entrants number their matches anew, but not their tasks.
@@ -159,10 +167,10 @@ def read(
   values = np.array([_values(cells, c, match, named, options) for c in scored])
   side = cells.codes(team) if team and all(cells[team[0]]) else ids
   known = ~np.isnan(values[0])
-  level = _level((match * len(ids) + side)[known], values[0, known]).all()
-  if options.team or (side is not ids and level):
+  same = _level((match * len(ids) + side)[known], values[0, known]).all()
+  if options.team or (side is not ids and same):
     side = cells.codes(team)
-    averaged = " Their scores differ, and are averaged." * (not level)
+    averaged = " Their scores differ, and are averaged." * (not same)
     options.notes.append(f"Teammates share a {team[0]}.{averaged}")
   elif team:
     side = ids

@@ -73,7 +73,7 @@ class Log:
     results = " and ".join(map(str, self.roles.results))[:200]
     self._options.reading = (
       f"{form} of {players}{results and f', with {results}'}. In line "
-      f"{self.cells.lines[0]}, {said}"
+      f"{self.cells.lines[0]}, {base.name(said)}"
     )
 
   def _merged(self, log: _Matches, likely: bool) -> _Matches:

@@ -79,7 +79,7 @@ def _are_summaries(
   values = [direction.first_values(column, options) for column in means]
   table = np.ma.masked_invalid(table[:, : len(values[0])])
   scale = abs(np.ma.median(table, axis=1) / np.ma.masked_invalid(values).mean())
-  unlike = np.ma.filled((scale < 1 / 3) | (scale > 3), False).mean() >= 0.5
+  unlike = np.ma.filled((scale < 1 / 3) | (scale > 3), False).mean() > 0.5
   if parts[1:] and len(scores) <= 2 * len(parts) and unlike:
     raise advice.Question(
       f"Which columns are the scores? {keys.shown([*scores, *means])} Name "

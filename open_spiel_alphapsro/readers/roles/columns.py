@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 import dataclasses
+import re
 
 from open_spiel_alphapsro.readers import advice
 from open_spiel_alphapsro.readers import base
@@ -109,9 +110,12 @@ def note_unused(
     for c in unused
     if c.numeric and c.words & _COUNTS and c.words <= _COUNTS | {"num", "of"}
   ]
-  if names := [column.title for column in unused if column.title]:
-    vague = any(c.numeric and not c.kind for c in unused) and not weights
-    how = "; --score, --winner or --weight makes one count" * vague
+  filtered = ["", *(re.split(r" *[=!<>]", c.lower())[0] for c in options.where)]
+  unused = [c for c in unused if c.title.lower() not in filtered]
+  if names := [column.title for column in unused]:
+    vague = any(c.numeric and not c.kind for c in unused)
+    how = "; --score, --winner or --weight can name one"
+    how *= vague and not weights and not offers
     text = f"Ignored the columns {base.quoted(names)}{how}."
     options.doubt(text, *weights[:1], *offers)
 
@@ -208,7 +212,7 @@ def roles(columns: _Columns, options: base.Options) -> results.Roles:
   else:
     columns = without_index(columns)
     found = by_titles(columns) or _by_contents(columns)
-    if not found:
+    if not found or any(c.filled and not c.numeric for c in found.payoffs[:1]):
       raise unclear(columns, "Its titles do not settle a reading.")
   players, numbers = found.players, [*found.payoffs, *found.wins]
   if len(numbers) == 1 and sides.lone_owner(numbers[0], players, options):

@@ -107,8 +107,12 @@ def check_caption(caption: str, options: base.Options) -> None:
 
 
 def first_values(column: titles.Column, options: base.Options) -> np.ndarray:
+  """Returns a column's first numbers, with NaN for what is unclear."""
   cells = [cell if numbers.is_number(cell) else "" for cell in column.sample]
-  return numbers.parse(cells, lambda _: str(column), options)
+  try:
+    return numbers.parse(cells, str, options)
+  except ValueError:
+    return np.full(len(cells), np.nan)
 
 
 def _places(values: np.ndarray) -> np.ndarray:
@@ -156,7 +160,7 @@ def lower_tasks(
   places = _places(table[:1000]) * np.where(lower[:1000, None], -1, 1)
   clear = places[~np.array(hinted[:1000])].sum(axis=0)
   against = [
-    _opposed(own, clear - own * (not hint)) or (hint and not clear.any())
+    _opposed(own, clear - own * (not hint)) or all(hinted)
     for own, hint in zip(places, hinted)
   ]
 

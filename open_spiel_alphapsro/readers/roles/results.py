@@ -209,6 +209,8 @@ def by_titles(players: _Columns, rest: _Columns) -> Roles | None:
     ):
       return counts
   elif not payoffs and (verdicts := _verdicts(players, rest)):
+    if outcomes.fit(verdicts[0], players) <= 0.5:
+      return None
     return Roles(players, verdicts=verdicts, games=repeats(rest))
   return _with_payoffs(players, payoffs, rest) if payoffs else None
 

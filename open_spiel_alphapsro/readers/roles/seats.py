@@ -59,7 +59,8 @@ def family(columns: _Columns) -> _Columns:
     if not _repeats(column, seats):
       pools = [pool for pool in pools if pool not in linked]
       pools.append([*seats, column])
-  seats = max(pools, key=len, default=[])
+  pools.sort(key=lambda pool: (bool(pool[2:]), not pool[0].numeric, len(pool)))
+  seats = pools[-1] if pools else []
   uses = collections.Counter(word for c in seats for word in c.words)
   marked = [c for c in seats if any(map(_is_mark, c.words))]
   alike = [c for c in seats if any(uses[word] > 1 for word in c.words)]

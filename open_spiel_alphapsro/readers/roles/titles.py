@@ -13,8 +13,8 @@ def vocabulary(text: str) -> frozenset[str]:
 
 
 NESTED = "(nested)"
-# Joins teammates' names. No name has a no-break space.
-AND = "\u00a0&\u00a0"
+# Joins teammates' names. No name has two spaces in a row.
+AND = "  &  "
 MAX_CANDIDATES = 100
 OPPONENT = vocabulary(
   "opponent opp oppo rival enemy adversary baseline their theirs versus vs"
@@ -204,7 +204,8 @@ class Column:
   @property
   def names_entrants(self) -> bool:
     """Whether it could. Numbers do only if whole, and under such a title."""
-    numbered = self.kind == "strategy" and self.whole
+    seated = self.kind is None and self.seat is not None
+    numbered = (self.kind == "strategy" or seated) and self.whole
     texts = NESTED not in self.sample and bool(self.filled)
     return texts and self.kind != "other" and (numbered or not self.numeric)
 
