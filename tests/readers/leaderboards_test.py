@@ -150,7 +150,7 @@ def test_two_verdicts_on_one_match_count_half_each(read):
 @pytest.mark.parametrize(
   "contents",
   [
-    "model,nest,song\nDodo,,\nWren,2,2\nCrow,1,1\n",
+    "model,licence,nest,song,dive\nDodo,MIT,,,\nWren,MIT,2,2,2\nCrow,MIT,1,1,1\n",
     "model,task,score\nDodo,x,NaN\nWren,x,2\nCrow,x,1\n",
   ],
 )
