@@ -63,13 +63,14 @@ def contests(
   spread: float = 1.0,
   places: int | None = None,
   gumbel: bool = True,
+  parties: float = 0.0,
 ) -> Log:
   """Returns a kind of log whose sides have these sizes."""
 
   def make(rng: np.random.Generator) -> tuple[np.ndarray, entries_lib.Entries]:
     strengths = rng.normal(0, spread, size)
     return strengths, logs.contests(
-      strengths, count, teams, rng, gumbel, places
+      strengths, count, teams, rng, gumbel, places, parties
     )
 
   return make
@@ -83,11 +84,15 @@ DUELS = {
   "Draws, 60% between equals": duels(30, 1000, draws=0.6),
   "A home side, 20 entrants, 380 duels": duels(20, 380, 0.5, home=0.4),
   "Matchmade, 100 entrants, 3,000 duels": duels(100, 3000, blur=0.5),
+  "Matchmade, 100 entrants, 1,500 duels": duels(100, 1500, blur=0.3),
 }
 CONTESTS = {
   "2 against 2": functools.partial(contests, 40, 600, [2, 2]),
   "5 against 5": functools.partial(contests, 60, 600, [5, 5], 0.5),
   "2 against 3": functools.partial(contests, 40, 600, [2, 3]),
+  "2 against 2, 90% fixed pairs": functools.partial(
+    contests, 40, 1000, [2, 2], parties=0.9
+  ),
   "Races of 8": functools.partial(contests, 50, 100, [1] * 8),
   "4 seats, the winner alone": functools.partial(
     contests, 30, 600, [1] * 4, places=1

@@ -101,6 +101,7 @@ def contests(
   rng: np.random.Generator,
   gumbel: bool = True,
   places: int | None = None,
+  parties: float = 0.0,
 ) -> entries_lib.Entries:
   """Returns matches whose sides score their members' strengths, plus noise.
 
@@ -112,11 +113,15 @@ def contests(
     gumbel: Whether the noise is Gumbel's, which gives each pair of sides
       Bradley-Terry's odds. Otherwise it is normal, with the same variance.
     places: How many places are told. The other sides share the next.
+    parties: The share of matches between fixed teams, which are of one size.
   """
   side = np.repeat(np.arange(len(teams)), teams)
   entrants = np.array(
     [rng.choice(len(strengths), len(side), False) for _ in range(count)]
   )
+  for row in entrants[: int(parties * count)]:
+    chosen = rng.choice(len(strengths) // teams[0], len(teams), False)
+    row[:] = chosen[side] * teams[0] + np.arange(len(side)) % teams[0]
   totals = strengths[entrants] @ np.eye(len(teams))[side]
   if gumbel:
     totals += rng.gumbel(size=totals.shape)

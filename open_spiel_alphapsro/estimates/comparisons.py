@@ -157,6 +157,21 @@ class Sides:
     )
 
 
+def _apart(
+  members: "scipy.sparse.csr_array", weights: np.ndarray
+) -> np.ndarray:
+  """Returns each entrant's share of matches without its usual teammate.
+
+  Args:
+    members: [U, N] the entrants of each line-up.
+    weights: [U] each line-up's matches.
+  """
+  together = members.T @ members.multiply(weights[:, None])
+  own = together.diagonal()
+  usual = (together - scipy.sparse.diags_array(own)).max(axis=1).toarray()
+  return (1 - usual.ravel() / own.clip(1e-300)).clip(0)
+
+
 class Comparisons:
   """The results of the C pairs of line-ups that met.
 
@@ -168,6 +183,7 @@ class Comparisons:
     second: Those of the second.
     points: [C] the first one's wins, plus half its ties.
     counts: [C] the weight of their comparisons.
+    credit: [N] about how much of what its results tell is each entrant's own.
   """
 
   def __init__(self, sides: Sides, favoured: np.ndarray) -> None:
@@ -186,6 +202,10 @@ class Comparisons:
     )
     extras = scipy.sparse.csr_array(np.c_[flags, np.bincount(rows) - 1.0])
     self._effects = scipy.sparse.hstack([members, extras], "csr")
+    weights = np.bincount(
+      self._lineups, entries.weight[sides.match], len(flags)
+    )
+    self.credit = _apart(members, weights) * count / len(entries.match)
     self._unranked = sides.unranked()
     # Among k equals, one side's k - 1 comparisons vary (k + 1) / 3 times as
     # much as independent ones. With a lone winner that is k / 2.

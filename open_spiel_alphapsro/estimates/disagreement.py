@@ -8,6 +8,8 @@ from open_spiel_alphapsro.games import results as results_lib
 
 # A cycle is sought among this many of the best, and then among more.
 _SEARCHES = 5, 12, 30
+# A difference from the ratings' order is explained within this many places.
+_PLACES = 20
 # The least mass that needs explaining.
 _SOME_MASS = 0.01
 
@@ -101,7 +103,7 @@ def explain(
   """
   ratings = rated.ratings[order]
   best_left = np.maximum.accumulate(ratings[::-1])[::-1]
-  passed = np.flatnonzero((ratings < best_left - 0.5)[: _SEARCHES[-1]])
+  passed = np.flatnonzero((ratings < best_left - 0.5)[:_PLACES])
   a = int(passed[0]) if len(passed) else 0
   rival = a + int(ratings[a:].argmax())
   ids = order[np.union1d(np.arange(len(order))[: _SEARCHES[-1]], [rival])]

@@ -8,7 +8,7 @@ import scipy
 from open_spiel_alphapsro.estimates import comparisons
 
 # An advantage counts once it is this many standard errors from zero.
-SIGNIFICANT = 3.0
+_SIGNIFICANT = 3.0
 # Unless the file names a first side, each seat must have won this share of the
 # decisive matches, and this share of all must lie on a circle of seatings.
 _LEAST_WON = 0.02
@@ -34,14 +34,12 @@ def favoured(sides: comparisons.Sides) -> tuple[np.ndarray, list[str]]:
   _, groups = scipy.sparse.csgraph.connected_components(
     seatings, connection="strong"
   )
-  weights, scores = entries.weight * ~neutral, sides.score.reshape(-1, 2)
+  weights = entries.weight * ~neutral
   circling = weights @ (groups[first] == groups[second])
-  won = weights @ (scores if sides.are_shares else scores > scores[:, ::-1])
-  if sides.are_shares:
-    won -= weights @ sides.drawn[::2] / 2
+  won = weights @ _decisive_points(sides)
   guessed = not entries.first_side
   if (
-    won.min() > guessed * _LEAST_WON * won.sum() + 1e-9 * weights.sum()
+    won.min() > guessed * _LEAST_WON * won.sum()
     and circling > guessed * _LEAST_CIRCLING * weights.sum()
   ):
     mask[::2] = ~neutral
@@ -51,6 +49,40 @@ def favoured(sides: comparisons.Sides) -> tuple[np.ndarray, list[str]]:
       "side from the entrants' strengths, so the ratings allow for none."
     ]
   return mask, []
+
+
+def is_clear(sides: comparisons.Sides, mask: np.ndarray, score: float) -> bool:
+  """Whether a fitted advantage shows more than chance, or a cycle, would.
+
+  A pair that always sits the same way round passes its own payoff off as an
+  advantage. So either the pairs that met both ways must show one, or it has to
+  stand out even if all of a pair's excess in one seating counts as one match.
+
+  Args:
+    sides: Two for each match.
+    mask: [S] those that may have the advantage.
+    score: Its size, in standard errors.
+  """
+  if abs(score) <= _SIGNIFICANT:
+    return False
+  entries, kept = sides.entries, mask[::2]
+  seats = entries.entrant[sides.first_entry].reshape(-1, 2)[kept].T
+  keys = np.minimum(*seats) * len(entries.names) + np.maximum(*seats)
+  pairs, weights = np.unique(keys, return_inverse=True)[1], entries.weight[kept]
+  excess = np.bincount(pairs, weights * np.sign(seats[0] - seats[1]))
+  if score**2 > _SIGNIFICANT**2 * (excess @ excess) / weights.sum():
+    return True
+  won = (_decisive_points(sides)[kept] * weights[:, None]).T.ravel()
+  margins = np.repeat([0.5, -0.5], len(pairs))
+  flipped = np.tile(seats[0] > seats[1], 2)
+  return bool(advantage(np.tile(pairs, 2), flipped, margins, won, True))
+
+
+def _decisive_points(sides: comparisons.Sides) -> np.ndarray:
+  """Returns [M, 2] each side's share of the match, or zeros for a draw."""
+  scores = sides.score.reshape(-1, 2)
+  points = scores if sides.are_shares else scores > scores[:, ::-1]
+  return points * ~sides.drawn.reshape(-1, 2)
 
 
 def advantage(
@@ -94,7 +126,7 @@ def advantage(
   squares -= np.subtract(*(counts * means)) ** 2 / total
   variance = shares @ (squares.clip(0) / np.maximum(total - 1, 1))
   contrast = float(shares @ means.sum(axis=0))
-  if abs(contrast) <= SIGNIFICANT * math.sqrt(variance) or not variance:
+  if abs(contrast) <= _SIGNIFICANT * math.sqrt(variance) or not variance:
     return 0.0
   if not win_or_lose:
     return contrast / (2 * float(shares.sum()))

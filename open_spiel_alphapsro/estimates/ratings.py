@@ -1,7 +1,8 @@
 """Ratings on the Elo scale, with intervals for them and for their ranks.
 
-The model is Bradley-Terry's, with a weak normal prior. The covariance is a
-sandwich, whose filling has each entrant's variance from match to match.
+The model is Bradley-Terry's, with a weak normal prior and Firth's correction.
+The covariance is a sandwich, whose filling has each entrant's variance from
+match to match.
 """
 
 import dataclasses
@@ -27,11 +28,12 @@ PROVISIONAL = 10
 _Z = 1.959964
 # The prior takes the variance of the strengths to be within these bounds.
 _VARIANCES = 0.75, 9.0
-_ROUNDS = 4
-# The most by which the prior's variance grows as an entrant plays.
-_MAX_FADING = 200
+# The information, a quarter for each even match, past which it fades no more.
+_MAX_FADING = 100
 # The intervals allow for strengths of this many times the estimated variance.
 _CAUTION = 2
+# Fits that choose the prior.
+_ROUNDS = 4
 # The prior's precision for the advantage and for a further teammate.
 _WEAK = 0.1
 # The variance of six even matches, as which the model's own is believed.
@@ -118,13 +120,14 @@ class Fit:
     for _ in range(_ROUNDS):
       self._climb(prior, 0.3)
       prior = self._next_prior()
+      self._model.add_draws(self.hessian)
     self._finish(prior, sides)
     self._advantage_error: float | None = None
     if favoured.any():
       row = self._model.solve(self.hessian, np.eye(size + 2, 1, -size))
       error = math.sqrt(np.vdot(row, self._filling.times(row)))
-      clear = abs(self.effects[size]) > first_seat.SIGNIFICANT * error
-      if clear or entries.first_side:
+      score = self.effects[size] / error
+      if entries.first_side or first_seat.is_clear(sides, favoured, score):
         self._advantage_error = error
       else:
         prior[size] = 1e12 * self.hessian.diagonal[size]  # Holds it at zero.
@@ -141,13 +144,14 @@ class Fit:
     entrants meet only their like, even a slight pull on every one of them would
     squeeze the whole scale.
     """
-    logs, total = self.effects[:-2], self.hessian.diagonal[:-2]
-    own = (total - self.hessian.ridge[:-2]).clip(0)
-    excess = max(logs @ logs - np.sum(own / total**2), 0)
-    variance = (excess + 1) / (np.sum((own / total) ** 2) + 1)
+    logs, prior = self.effects[:-2], self.hessian.ridge[:-2]
+    whole = (self.hessian.diagonal[:-2] - prior).clip(0)
+    own = whole * self.comparisons.credit
+    excess = max(logs @ logs - np.sum(own / (own + prior) ** 2), 0)
+    variance = (excess + 1) / (np.sum((own / (own + prior)) ** 2) + 1)
     self._variance = float(np.clip(variance, *_VARIANCES))
-    precisions = 1 / (self._variance * (1 + np.minimum(own, _MAX_FADING)))
-    return np.r_[precisions + 1e-9 * own, _WEAK, _WEAK]
+    fading = (1 + np.minimum(own, _MAX_FADING) / 2) ** 2
+    return np.r_[1 / (self._variance * fading) + 1e-9 * whole, _WEAK, _WEAK]
 
   def _finish(self, prior: np.ndarray, sides: comparisons_lib.Sides) -> None:
     """Finds the effects, and the filling of their sandwich."""
@@ -212,6 +216,9 @@ class Fit:
     variances = covariance if covariance.ndim == 1 else covariance.diagonal()
     reach = _Z * ELO * np.array([-1, 1])
     ratings = MEAN + ELO * logs
+    bounds = ratings[:, None] + reach * np.sqrt(variances.clip(0))[:, None]
+    pulls = self._model.shrinkage(self.effects, self.hessian)[:listed]
+    bounds += ELO * np.sort([pulls - pulls.mean(), np.zeros(listed)], axis=0).T
     records = self._records[:, :listed].round(9)
     if (records == records.round()).all() and records.max() < 2**62:
       records = records.astype(np.int64)
@@ -222,7 +229,7 @@ class Fit:
     wins, draws, losses = records
     return Ratings(
       ratings,
-      ratings[:, None] + reach * np.sqrt(variances.clip(0))[:, None],
+      bounds,
       _rank_interval(logs, covariance),
       wins,
       draws,

@@ -7,6 +7,7 @@ import numpy as np
 import scipy
 
 from open_spiel_alphapsro import errors
+from open_spiel_alphapsro.support import compiled
 
 # With more effects than this, no square array of them is made.
 MAX_DENSE = 2000
@@ -38,6 +39,22 @@ class Gram:
     return self.design.T @ sums + self.ridge[:, None] * columns
 
 
+@compiled.kernel
+def _quadratic_forms(
+  starts: np.ndarray,
+  columns: np.ndarray,
+  values: np.ndarray,
+  matrix: np.ndarray,
+) -> np.ndarray:
+  """Returns xᵀ matrix x for each row x of a CSR array."""
+  forms = np.zeros(len(starts) - 1)
+  for row in range(len(forms)):
+    for i in range(starts[row], starts[row + 1]):
+      for j in range(starts[row], starts[row + 1]):
+        forms[row] += values[i] * values[j] * matrix[columns[i], columns[j]]
+  return forms
+
+
 class Regression:
   """C pairs' results, whose log-odds are sums of E effects.
 
@@ -65,6 +82,7 @@ class Regression:
       groups: [N] each entrant's group, which no result links to another.
     """
     self.design, self._points, self._counts = design, points, counts
+    self._given = points, counts
     sizes = np.bincount(groups)
     self.levels = scipy.sparse.csr_array(
       (sizes[groups] ** -0.5, (groups, np.arange(len(groups)))),
@@ -113,6 +131,36 @@ class Regression:
       before, norms = norms, np.einsum("ij,ij->j", residual, descent)
       direction = descent + norms / before.clip(1e-300) * direction
     raise errors.ConvergenceError("The ratings' equations were not solved.")
+
+  def add_draws(self, hessian: Gram) -> None:
+    """Gives each pair imaginary draws, as many as its leverage: Firth's rule.
+
+    That is about one for each entrant. It keeps a gap that no result has ever
+    crossed from growing without end. A large system has its leverages from the
+    Hessian's diagonal. The draws of an earlier call are replaced.
+    """
+    design, size = self.design, self.design.shape[1]
+    if size <= MAX_DENSE:
+      parts = design.indptr.astype(np.int64), design.indices.astype(np.int64)
+      inverse = np.ascontiguousarray(self.solve(hessian, np.eye(size)))
+      forms = _quadratic_forms(*parts, design.data, inverse)
+    else:
+      forms = design.power(2) @ (1 / hessian.diagonal)
+    draws, (points, counts) = (hessian.weights * forms).clip(0, 1), self._given
+    self._points, self._counts = points + draws / 2, counts + draws
+
+  def shrinkage(self, effects: np.ndarray, hessian: Gram) -> np.ndarray:
+    """Returns about how far the prior and the imaginary draws moved the mode.
+
+    These are the first three terms of the series that would undo them.
+    """
+    (points, counts), total = self._given, np.zeros(len(effects))
+    chances = scipy.special.expit(self.design @ effects)
+    slopes = (points - counts * chances) @ self.design
+    for _ in range(3):
+      term = self.solve(hessian, slopes[:, None])[:, 0]
+      total, slopes = total + term, hessian.ridge * term
+    return total
 
   def mode(
     self, precisions: np.ndarray, start: np.ndarray, tolerance: float = 1e-5

@@ -105,7 +105,8 @@ def _heading(
     game += f", with {_count(len(standings.sinks), 'sink')}"
   if results.log is not None and (standings.ratings or is_log(results)):
     weights = results.entries.weight if results.entries else results.log.weights
-    game += f", from {_matches(weights.sum())} matches"
+    total = _matches(weights.sum())
+    game += f", from {total} match{'es' * (total != '1')}"
   lines = [model_line(standings), f"Game: {game}"]
   if count := estimate_lib.left_out(results):
     lines.append(

@@ -167,6 +167,14 @@ def test_the_unbeaten_and_strangers_stay_finite(weight):
   assert np.ptp(found.rating_interval, axis=1).min() > 200
 
 
+def test_a_gap_that_was_never_crossed_is_clear():
+  tiers = (0, 1, 0.5, 500), (2, 3, 0.5, 500), (0, 2, 1, 20), (1, 3, 1, 20)
+  found = rate(duels(*tiers))
+  assert found.rank_interval.tolist() == [[1, 2], [1, 2], [3, 4], [3, 4]]
+  gap = found.ratings[0] - found.ratings[2]
+  assert gap == pytest.approx(POINTS * np.log(40.5 / 0.5), rel=0.1)
+
+
 def test_one_win_makes_no_champion_among_veterans():
   _, entries = sample(leaderboards.duels(8, 8000))
   rows = np.c_[
@@ -232,6 +240,15 @@ def test_a_seating_is_no_advantage(seating, first_side):
   assert bool(fit.notes) == bool(first_side)
 
 
+def test_a_cycle_is_no_advantage():
+  cycle = duels((0, 1, 0.75, 100), (1, 2, 0.7, 100), (2, 0, 0.8, 100))
+  assert rate(cycle).advantage is None
+  hosts = duels((0, 1, 0.75, 100), (1, 0, 0.75, 100))
+  assert rate(hosts).advantage == pytest.approx(
+    POINTS * np.log(75.5 / 25.5), rel=0.01
+  )
+
+
 def test_an_advantage_that_is_not_there_is_not_reported():
   assert rate(sample(leaderboards.duels(10, 2000))[1]).advantage is None
 
@@ -244,7 +261,9 @@ def test_the_sparse_solver_agrees_with_the_dense(kind, monkeypatch):
   dense = rate(entries)
   monkeypatch.setattr(strengths_lib, "MAX_DENSE", 0)
   sparse = rate(entries)
-  np.testing.assert_allclose(sparse.ratings, dense.ratings, atol=0.1)
+  np.testing.assert_allclose(
+    sparse.ratings, dense.ratings, atol=2
+  )  # Their leverages.
   widths = [np.ptp(x.rating_interval, axis=1) for x in (sparse, dense)]
   np.testing.assert_allclose(*widths, rtol=0.15)
   assert np.abs(sparse.rank_interval - dense.rank_interval).mean() < 2
@@ -259,10 +278,10 @@ def test_a_fit_that_does_not_converge_raises(monkeypatch):
 def test_entrants_outside_the_table_inform_it():
   """The first two never met, and only the hidden link them."""
   rows = [
-    (i, 2 + j, p, 4) for j in range(30) for i, p in [(0, 0.25), (1, 0.75)]
+    (i, 2 + j, p, 40) for j in range(30) for i, p in [(0, 0.25), (1, 0.75)]
   ]
   results = payoffs.game(
-    duels(*rows), base.Options(missing="estimate", min_matches=9)
+    duels(*rows), base.Options(missing="estimate", min_matches=81)
   )
   found = ap.estimate(results, draws=100)
   assert found.labels == [["bird0", "bird1"]] and found.pi[1] > 0.9
