@@ -94,6 +94,7 @@ CONTESTS = {
     contests, 40, 1000, [2, 2], parties=0.9
   ),
   "Races of 8": functools.partial(contests, 50, 100, [1] * 8),
+  "Close races of 12": functools.partial(contests, 60, 60, [1] * 12, 0.5),
   "4 seats, the winner alone": functools.partial(
     contests, 30, 600, [1] * 4, places=1
   ),

@@ -126,7 +126,7 @@ def _moved(
   """Adds the changes to the means, narrowed where they lead towards zero."""
   for c, change in enumerate(changes):
     inwards = change * means[c] < 0
-    changes[c] = means[c] + change * (narrowing[c] if inwards else 1.0)
+    changes[c] = means[c] + change * (1 + inwards * (narrowing[c] - 1))
   return changes
 
 

@@ -466,12 +466,24 @@ def remembering(rank: Ranker, is_ordinal: bool) -> Ranker:
   return ranked
 
 
+@compiled.kernel
+def _clear_leads(table: np.ndarray) -> np.ndarray:
+  """Returns each entrant's wins less its losses, of those far from a tie."""
+  leads = np.zeros(len(table), np.int64)
+  for i in range(len(table)):
+    for j in range(i):
+      own, other = table[i, j], table[j, i]
+      margin = 1e-9 * (1 + abs(own) + abs(other))
+      lead = int(own > other + margin) - int(other > own + margin)
+      leads[i] += lead
+      leads[j] -= lead
+  return leads
+
+
 def _on_top_set(rank: Ranker, tables: tables_lib.Tables) -> np.ndarray:
   """Ranks the fewest entrants that beat all others: they have all mass."""
   (table,) = tables
-  size, margin = len(table), 1e-6 * tables_lib.magnitude(table)
-  beats = table > table.T + margin
-  leads = np.count_nonzero(beats, axis=1) - np.count_nonzero(beats, axis=0)
+  size, leads = len(table), _clear_leads(table)
   order, counts = np.argsort(-leads), np.arange(1, size + 1)
   closed = np.cumsum(leads[order]) == counts * (size - counts)
   top, pi = np.sort(order[: closed.argmax() + 1]), np.zeros(size)

@@ -23,6 +23,7 @@ from open_spiel_alphapsro.estimates import variances as variances_lib
 from open_spiel_alphapsro.estimates import worth as worth_lib
 from open_spiel_alphapsro.games import results as results_lib
 from open_spiel_alphapsro.games.tables import tables as tables_lib
+from open_spiel_alphapsro.support import compiled
 from open_spiel_alphapsro.support import memory
 
 MAX_ENTRANTS = 5000
@@ -69,7 +70,11 @@ def _fit(
     offsets: [R] what is known to add to each payoff, or to its log-odds.
     rough: As for `effects.Model`.
   """
-  seen, groups = np.unique(cells, return_inverse=True)
+  has_results = np.bincount(cells, minlength=1) > 0
+  seen, groups = (
+    np.flatnonzero(has_results),
+    (np.cumsum(has_results) - 1)[cells],
+  )
   exact = np.isinf(weights)
   weights = np.where(exact, 1.0, weights)
 
@@ -125,6 +130,17 @@ def _constant(values: np.ndarray) -> float | None:
   return None
 
 
+@compiled.kernel
+def _square(cells: np.ndarray, size: int, sign: int) -> np.ndarray:
+  """Returns cells above a diagonal of zeros, and `sign` times them below it."""
+  table, cell = np.zeros((size, size)), 0
+  for i in range(size):
+    for j in range(i + 1, size):
+      table[i, j], table[j, i] = cells[cell], sign * cells[cell]
+      cell += 1
+  return table
+
+
 class Posterior(abc.ABC):
   """Payoff tables, with their uncertainty.
 
@@ -172,12 +188,7 @@ class _Modelled(Posterior):
     return self.tables([model.moments.payoffs for model in self.models])
 
   def draws(self, count: int, rng: np.random.Generator) -> Iterator[list[Draw]]:
-    return self._draws(self.models, count, rng)
-
-  def _draws(
-    self, models: Sequence[effects.Model], count: int, rng: np.random.Generator
-  ) -> Iterator[list[Draw]]:
-    streams = [model.components(count, rng) for model in models]
+    streams = [model.components(count, rng) for model in self.models]
     current, left = map(list, zip(*map(next, streams)))
     while count:
       for k, stream in enumerate(streams):
@@ -215,8 +226,7 @@ class _Pairs(_Modelled):
     self, size: int, log: results_lib.Matches, neutral: np.ndarray | None
   ) -> None:
     self._size = size
-    self._upper = np.triu(np.ones((size, size), bool), 1)
-    low, high = np.sort(log.profiles, axis=0)
+    low, high = np.minimum(*log.profiles), np.maximum(*log.profiles)
     middles = log.payoffs.mean(axis=0)
     apart = low < high
     self._middle = _constant(middles[apart]) if apart.any() else 0.0
@@ -322,12 +332,21 @@ class _Pairs(_Modelled):
   def ordinal_draws(
     self, count: int, rng: np.random.Generator
   ) -> Iterator[list[Draw]]:
-    return self._draws(self.models[:1], count, rng)
+    for component, number in self.models[0].components(count, rng):
+      draw = functools.partial(self._margins, component)
+      yield [functools.partial(draw, each) for each in rng.spawn(number)]
+
+  def _margins(
+    self, component: effects.Component, rng: np.random.Generator
+  ) -> list[np.ndarray]:
+    """Draws the table of log-odds, or of standardised margins."""
+    values = component.draw(rng)
+    if len(self._tied):
+      values[self._tied[rng.random() < self._tie_chances]] = 0
+    return [self._mirrored(values, -1)]
 
   def _mirrored(self, cells: np.ndarray, sign: int) -> np.ndarray:
-    table = np.zeros((self._size, self._size))
-    table[self._upper] = cells
-    return table + table.T if sign > 0 else table - table.T
+    return _square(cells, self._size, sign)
 
   def _payoffs(
     self, components: Sequence[effects.Component], rng: np.random.Generator
@@ -351,7 +370,7 @@ class _Pairs(_Modelled):
       table[self._selves, self._selves] = self._self_play
       return [table]
     middles = np.zeros_like(table)
-    middles[self._upper | np.eye(self._size, dtype=bool)] = payoffs[1]
+    middles[np.triu_indices(self._size)] = payoffs[1]
     return [table + middles + np.triu(middles, 1).T]
 
   def worth(self, pi: np.ndarray) -> np.ndarray:

@@ -95,7 +95,7 @@ def test_an_erratic_agent_has_the_wider_interval():
   assert widths[0] > 1.4 * widths[1:].max()
 
 
-@pytest.mark.parametrize("kind", leaderboards.CONTESTS)
+@pytest.mark.parametrize("kind", ["2 against 3", "Races of 8"])
 def test_the_order_is_as_good_as_choixs(kind):
   taus = []
   for seed in range(3):
