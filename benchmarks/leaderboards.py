@@ -24,7 +24,6 @@ from benchmarks import harness
 from benchmarks import simulated_logs as logs
 import open_spiel_alphapsro as ap
 from open_spiel_alphapsro.cli import main
-from open_spiel_alphapsro.estimates import estimate as estimate_lib
 from open_spiel_alphapsro.estimates import ratings
 from open_spiel_alphapsro.games import entries as entries_lib
 
@@ -276,18 +275,18 @@ def speed() -> None:
         random_state=0,
       )
 
-  def rate() -> None:
-    estimate_lib.rate(ap.read_results(frame, missing="estimate"))
+  def read() -> ap.Results:
+    return ap.read_results(frame, missing="estimate")
 
   def estimate() -> None:
-    ap.estimate(ap.read_results(frame, missing="estimate"))
+    ap.estimate(read())
 
-  works = sandwich, estimate, rate
+  works = sandwich, estimate, read
   first, *again = ([*map(harness.seconds, works)] for _ in range(4))
-  theirs, ours, rated = np.median(again, axis=0)
+  theirs, ours, reading = np.median(again, axis=0)
   harness.compare("arena-rank, first call", first[0], first[1])
   harness.compare("arena-rank, later calls", theirs, ours, 1)
-  harness.compare("The same, with our ratings alone", theirs, rated)
+  harness.report("Of ours, reading the frame", reading, "s")
   harness.compare("evalica, 20 resamples", harness.seconds(bootstrap), ours, 1)
 
 
