@@ -20,8 +20,6 @@ class Matches:
     win_or_lose: Whether two players share one point in each match: 1 for a win
       and 1/2 for a draw. A row of several matches may hold their mean.
     shared: Whether three or more players draw on one population.
-    scores: [T, N] the entrants' scores on the tasks or in the races from which
-      the rows were counted, if they were; NaN where one took no part.
   """
 
   profiles: np.ndarray
@@ -29,7 +27,6 @@ class Matches:
   weights: np.ndarray
   win_or_lose: bool = False
   shared: bool = False
-  scores: np.ndarray | None = None
 
   @classmethod
   def of_shares(
@@ -58,6 +55,8 @@ class Matches:
     return cls.of_counts(np.array([i, j]), counts)
 
   def rows(self, kept: np.ndarray) -> "Matches":
+    if kept.all():
+      return self
     return dataclasses.replace(
       self,
       profiles=self.profiles[:, kept],
@@ -73,12 +72,13 @@ class Matches:
       profiles = np.hstack([profiles, profiles[::-1]])[:, known]
       payoffs = payoffs.ravel()[None, known]
       weights, counts = np.tile(weights, 2)[known], [*counts, *counts]
-    cells, groups = np.unique(
-      np.ravel_multi_index(tuple(profiles), counts), return_inverse=True
-    )
-    sums = [np.bincount(groups, weights * payoff) for payoff in payoffs]
+    groups = np.ravel_multi_index(tuple(profiles), counts)
     flat = np.full((len(payoffs), math.prod(counts)), np.nan)
-    flat[:, cells] = sums / np.bincount(groups, weights)
+    cells = np.flatnonzero(totals := np.bincount(groups, weights))
+    for table, payoff in zip(flat, payoffs):
+      table[cells] = (
+        np.bincount(groups, weights * payoff)[cells] / totals[cells]
+      )
     return list(flat.reshape(-1, *counts))
 
 

@@ -85,7 +85,7 @@ def game(
     ids = ratings.contenders(entries, _CONTENDERS)
     options.notes.append(
       f"Of its {size:,} entrants, the payoff table has the {len(ids):,} that "
-      "are likeliest to lead. The rest were left out of it, and get no mass."
+      "are likeliest to lead. The rest were left out of it."
     )
     entries, size = entries.reordered(ids), len(ids)
   base.check_size([size])

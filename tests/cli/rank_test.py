@@ -5,6 +5,7 @@ import math
 import pathlib
 import re
 
+import markdown_it
 import numpy as np
 import pytest
 
@@ -237,9 +238,7 @@ def test_names_stay_text_in_markdown(tmp_path, capfd):
   names = "a|b *c*", "<img src=x> [d](e)", "1. `f` &amp; www.g.org\\"
   records = [(a, b, 20, 2) for a, b in zip(names, [*names[1:], names[0]])]
   out = rank(capfd, write_log(tmp_path, records), "--format=markdown")
-  page = (
-    pytest.importorskip("markdown_it").MarkdownIt().enable("table").render(out)
-  )
+  page = markdown_it.MarkdownIt().enable("table").render(out)
   tags = set(re.findall(r"<(\w+)", page))
   assert tags == {"p", "ul", "li", "table", "thead", "tbody", "tr", "th", "td"}
   assert all(f">{html.escape(name)}</td>" in page for name in names)

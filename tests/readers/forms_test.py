@@ -95,6 +95,11 @@ def test_winners_and_losers(read):
   )
 
 
+def test_an_html_entity_is_no_separator(read):
+  text = "winner,loser\nA&amp;M,Rice\nRice,A&amp;M\nA&amp;M,Rice\n"
+  assert read(text).labels == [["A&amp;M", "Rice"]]
+
+
 def test_flags_name_the_columns(read):
   text = samples.lines(
     [(7, x, "north", b, a) for a, b, x in samples.RECORDS],

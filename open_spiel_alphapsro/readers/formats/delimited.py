@@ -99,7 +99,7 @@ def _separator(sample: Sequence[str]) -> str:
 
   if most(map(_TUPLE.fullmatch, sample)):
     return _TUPLES
-  bare = [re.sub(r'"[^"]*"', "_", line) for line in sample]
+  bare = [re.sub(r'"[^"]*"|&(amp|quot|#\d+);', "_", line) for line in sample]
   if most(
     "\t" in line.strip(" ") and not re.search(r"[,;]\t|\t[,;]", line)
     for line in bare

@@ -25,6 +25,9 @@ def recognises(value: object) -> bool:
 
 
 def _values(series: Any) -> list[Any]:
+  if str(series.dtype).startswith(("str", "category")):  # Each text made once.
+    codes, texts = series.factorize()
+    return list(map([*texts, None].__getitem__, codes.tolist()))
   values = series.to_numpy(object, copy=True)
   values[sys.modules["pandas"].isna(values)] = None
   return list(values)

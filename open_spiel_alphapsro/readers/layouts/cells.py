@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 import itertools
-import operator
 
 import numpy as np
 
@@ -17,7 +16,8 @@ from open_spiel_alphapsro.readers.roles import titles
 
 _Columns = Sequence[titles.Column]
 _MAX_COUNT = 10**15
-_BATCH = 500
+# So few lines at a time do not wake the garbage collector.
+_BATCH = 128
 
 
 def _regular(
@@ -51,13 +51,16 @@ class Cells:
     rows = iter(rows)
     while batch := list(itertools.islice(rows, _BATCH)):
       lines, body = zip(*batch)
-      ends = map(str.lower, set(map(operator.itemgetter(-1), body)))
-      if set(map(len, body)) != {width} or header[-1] in ends:
-        batch = list(_regular(batch, header, width))
-        lines, body = tuple(zip(*batch)) or ((), ())
+      cells = list(zip(*body))
+      ragged = len(cells) != width or sum(map(len, body)) != width * len(body)
+      if ragged or header[-1] in map(str.lower, set(cells[-1])):
+        if not (batch := list(_regular(batch, header, width))):
+          continue
+        lines, body = zip(*batch)
+        cells = list(zip(*body))
       self.lines += lines
       for index, column in self._cells.items():
-        column += map(operator.itemgetter(index), body)
+        column += cells[index]
     if not self.lines:
       raise ValueError("It has a header and no records.")
 

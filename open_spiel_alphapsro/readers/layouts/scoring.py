@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 import dataclasses
-import itertools
 
 import numpy as np
 
@@ -49,7 +48,9 @@ class Log:
     self._names = [
       cells.names(c, bool(roles.players[2:])) for c in roles.players
     ]
-    names = list(itertools.chain.from_iterable(zip(*self._names)))
+    names = [""] * (len(self._names) * len(cells.lines))
+    for seat, column in enumerate(self._names):
+      names[seat :: len(self._names)] = column
     self.labels, codes = entries_lib.index(names)
     self.profiles = codes.reshape(len(cells.lines), -1).T
     self._games = cells.counts(roles.games, options).sum(axis=0)
