@@ -9,9 +9,11 @@ Gambit's tracer (src/solvers/logit/path.cc) does the same, and refuses a step
 that reverses the curve's orientation: the sign of the bordered Jacobian's
 determinant. That sign misses two eigenvalues that pass zero together, as in a
 nearly symmetric game, so `_passes_singularity` looks at the eigenvalues.
+
+A zero-sum game has only one branch, so `zero_sum_quantal` tries it first.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 import dataclasses
 import itertools
 import math
@@ -23,6 +25,7 @@ from open_spiel_alphapsro import errors
 from open_spiel_alphapsro import types
 from open_spiel_alphapsro.games.tables import tables as tables_lib
 from open_spiel_alphapsro.solvers import base
+from open_spiel_alphapsro.solvers import zero_sum_quantal
 from open_spiel_alphapsro.support import blas
 from open_spiel_alphapsro.support import checks
 from open_spiel_alphapsro.support import memory
@@ -42,6 +45,8 @@ _MIN_STEP = 1e-9
 _BIFURCATION_STEP = 1e-6
 # Strategies whose log probabilities stay this close count as symmetric.
 _SYMMETRY_TOLERANCE = 1e-10
+# A game counts as zero-sum up to this share of `_uniqueness_bound`.
+_ZERO_SUM_MARGIN = 0.01
 _KRYLOV_DIMENSION = 8
 _MAX_STEPS = 5000
 _MAX_CORRECTIONS = 12
@@ -146,9 +151,7 @@ def _solve(
   """Returns the checked mixtures. `unit` is only for the error's message."""
   equations, residual = _Equations(payoffs), math.inf
   with blas.one_thread(), np.errstate(all="ignore"):
-    for limits in _STEP_LIMITS:
-      if (point := _trace(equations, precision, *limits)) is None:
-        continue
+    for point in _candidates(equations, precision):
       residual = equations.residual(point)
       if residual <= errors.ACCURACY:
         return equations.mixtures(point)
@@ -163,40 +166,65 @@ def _solve(
   )
 
 
+def _candidates(
+  equations: "_Equations", precision: float
+) -> Iterator[np.ndarray]:
+  """Yields the branch's point at a precision, by one method after another."""
+  if precision < _ZERO_SUM_MARGIN * equations.unique_below:
+    first, second = tables_lib.per_player(equations.payoffs)
+    if logs := zero_sum_quantal.solve(first, second, precision):
+      yield np.concatenate([*logs[: len(equations.payoffs)], [precision]])
+  for limits in _STEP_LIMITS:
+    if (point := _trace(equations, precision, *limits)) is not None:
+      yield point
+
+
 class _Equations:
   """Up to a constant, logits are the precision times the expected payoffs."""
 
   def __init__(self, payoffs: Sequence[np.ndarray]) -> None:
-    self._payoffs = payoffs
+    self.payoffs = payoffs
     cuts = np.cumsum([0, *tables_lib.strategy_counts(payoffs)]).tolist()
     self._parts = list(itertools.starmap(slice, itertools.pairwise(cuts)))
+    self._starts = np.array(cuts[:-1])
+    self._owners = np.repeat(np.arange(len(payoffs)), np.diff(cuts))
     self.size = cuts[-1]
     self.unique_below = _uniqueness_bound(payoffs)
 
-  def mixtures(self, logits: np.ndarray) -> list[np.ndarray]:
-    weights = (np.exp(logits[p] - logits[p].max()) for p in self._parts)
-    return [weight / weight.sum() for weight in weights]
+  def _sums(self, values: np.ndarray) -> np.ndarray:
+    """Returns, for each strategy, the sum of its population's values."""
+    return np.add.reduceat(values, self._starts)[self._owners]
+
+  def _logits(self, point: np.ndarray) -> np.ndarray:
+    logits = point[: self.size]
+    return logits - np.maximum.reduceat(logits, self._starts)[self._owners]
+
+  def _probabilities(self, point: np.ndarray) -> np.ndarray:
+    weights = np.exp(self._logits(point))
+    return weights / self._sums(weights)
+
+  def mixtures(self, point: np.ndarray) -> list[np.ndarray]:
+    probabilities = self._probabilities(point)
+    return [probabilities[part] for part in self._parts]
 
   def centred(self, point: np.ndarray) -> np.ndarray:
     """Moves each player's highest logit to 0, where rounding is least."""
-    logits = [point[part] - point[part].max() for part in self._parts]
-    return np.concatenate([*logits, point[-1:]])
+    return np.concatenate([self._logits(point), point[-1:]])
 
   def log_probabilities(self, point: np.ndarray) -> np.ndarray:
-    logits = [point[part] - point[part].max() for part in self._parts]
-    return np.concatenate([x - np.log(np.exp(x).sum()) for x in logits])
+    logits = self._logits(point)
+    return logits - np.log(self._sums(np.exp(logits)))
 
   def log_derivative(self, point: np.ndarray, move: np.ndarray) -> np.ndarray:
     """Returns how a move changes the log probabilities, and the precision."""
-    parts = zip(self.mixtures(point), self._parts)
-    logits = [move[p] - mix @ move[p] for mix, p in parts]
-    return np.concatenate([*logits, move[-1:]])
+    means = self._sums(self._probabilities(point) * move[:-1])
+    return np.concatenate([move[:-1] - means, move[-1:]])
 
   def _pairwise_payoffs(
     self, mixes: list[np.ndarray], k: int, j: int
   ) -> np.ndarray:
     """Returns [n_k, n_j] player k's payoffs, the others playing `mixes`."""
-    table = self._payoffs[k]
+    table = self.payoffs[k]
     for axis in reversed(range(len(mixes))):
       if axis not in (k, j):
         shape = table.shape
@@ -208,14 +236,15 @@ class _Equations:
         table = table.reshape(shape[:axis] + shape[axis + 1 :])
     return table if k <= j else table.T
 
+  def _values(self, mixes: list[np.ndarray]) -> Iterator[np.ndarray]:
+    """Yields each population's payoffs against the others' mixtures."""
+    for k in range(len(mixes)):
+      j = (k + 1) % len(mixes)
+      yield self._pairwise_payoffs(mixes, k, j) @ mixes[j]
+
   def deviation_gains(self, mixes: list[np.ndarray]) -> list[float]:
     """Returns what each population gains by its best response."""
-    gains = []
-    for k, mix in enumerate(mixes):
-      j = (k + 1) % len(mixes)
-      values = self._pairwise_payoffs(mixes, k, j) @ mixes[j]
-      gains.append(values.max() - values @ mix)
-    return gains
+    return [v.max() - v @ mix for v, mix in zip(self._values(mixes), mixes)]
 
   def linearized(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Returns the residuals, and their Jacobian with one more row to fill."""
@@ -237,18 +266,18 @@ class _Equations:
 
   def residual(self, point: np.ndarray) -> float:
     """Returns how far a probability is from the response to the others'."""
-    response = point[:-1] - self.linearized(point)[0]
-    pairs = zip(self.mixtures(point), self.mixtures(response))
-    return max(float(np.abs(a - b).max()) for a, b in pairs)
+    values = np.concatenate(list(self._values(self.mixtures(point))))
+    response = self._probabilities(point[-1] * values)
+    return float(np.abs(response - self._probabilities(point)).max())
 
   def normal(self, point: np.ndarray, move: np.ndarray) -> np.ndarray:
     """Returns the vector whose product with `move` is its squared length.
 
     The logits have the Fisher metric, and the precision a logarithmic scale.
     """
-    parts = zip(self.mixtures(point), self._parts)
-    logits = [mix * (move[p] - mix @ move[p]) for mix, p in parts]
-    return np.concatenate([*logits, [move[-1] / (1 + abs(point[-1])) ** 2]])
+    mass = self._probabilities(point)
+    logits = mass * (move[:-1] - self._sums(mass * move[:-1]))
+    return np.concatenate([logits, [move[-1] / (1 + abs(point[-1])) ** 2]])
 
   def distance(self, start: np.ndarray, end: np.ndarray) -> float:
     """Returns a length that also counts the strategies played at one end."""
