@@ -137,7 +137,9 @@ class ResponseGraph:
       + aggregation.BYTES_PER_STATE * self.size,
       "Aggregation",
     )
-    guess = depths.estimate(self._lines, model)
+    guess = potentials.estimate(self._tables, model)
+    if guess is None:
+      guess = depths.estimate(self._lines, model)
     chain = wide_chains.WideChain(self._lines, model)
     with compiled.one_blas_thread():
       mass = aggregation.stationary(chain, guess, budget)

@@ -1,20 +1,17 @@
-"""The kernels that push mass along sorted lines.
+"""The kernels that push mass along sorted lines, in the ordinal models.
 
-Each adds to the table of `markov.chains`. In an ordinal model only the order of
-payoffs matters, and flows are sums along a line.
+Each adds to the table of `markov.chains`. Only the order of payoffs matters,
+and flows are sums along a line.
 """
-
-import math
 
 import numpy as np
 
 from open_spiel_alphapsro.ranking.graph import lines as lines_lib
-from open_spiel_alphapsro.ranking.graph import models
-from open_spiel_alphapsro.ranking.graph import pairs
 from open_spiel_alphapsro.support import compiled
+from open_spiel_alphapsro.support import simd
 
 _START, _TIED, _ID = lines_lib.START, lines_lib.TIED, lines_lib.ID
-_LOOKAHEAD = 128
+_LOOKAHEAD = 256
 _CACHED_STATES = 400_000
 
 
@@ -32,48 +29,56 @@ def ordinal(
   end = 0
   while end < len(stream):
     start, end = end, lines_lib.line_end(stream, end)
-    far = near = pairs.zero()  # Entries past the present tie, and within it.
+    far = near = simd.pair(0)  # Entries past the present tie, and within it.
     for j in range(start, end):
       if not stream[j] & _TIED:
-        far, near = pairs.add(far, near), pairs.zero()
-      flow = pairs.add(pairs.times(up, far), pairs.times(tie, near))
-      pairs.increase(table, _cell(stream[j]) + 2, flow)
-      near = pairs.add(near, pairs.load(table, _cell(stream[j])))
-    far = near = pairs.zero()
+        far, near = far + near, simd.pair(0)
+      flow = up * far + tie * near
+      simd.increase(table, _cell(stream[j]) + 2, flow)
+      near = near + simd.load_pair(table, _cell(stream[j]))
+    far = near = simd.pair(0)
     for j in range(end - 1, start - 1, -1):
-      flow = pairs.add(pairs.times(down, far), pairs.times(tie, near))
-      pairs.increase(table, _cell(stream[j]) + 2, flow)
-      near = pairs.add(near, pairs.load(table, _cell(stream[j])))
+      flow = down * far + tie * near
+      simd.increase(table, _cell(stream[j]) + 2, flow)
+      near = near + simd.load_pair(table, _cell(stream[j]))
       if not stream[j] & _TIED:
-        far, near = pairs.add(far, near), pairs.zero()
+        far, near = far + near, simd.pair(0)
 
 
 @compiled.kernel
 def limit(stream: np.ndarray, tie: float, table: np.ndarray) -> None:
   """Does `ordinal(stream, 1, tie, 0, table)` in one pass."""
-  last = len(stream) - _LOOKAHEAD if len(table) > _CACHED_STATES else 0
-  below = through = pairs.zero()  # The mass up to the last entry, and with it.
+  below = through = simd.pair(0)  # The mass up to the last entry, and with it.
   j = 0
   while j < len(stream):
+    entries, are_plain = lines_lib.four(stream, j)
+    if are_plain:
+      if len(table) > _CACHED_STATES:
+        for entry in lines_lib.four(stream, j + _LOOKAHEAD)[0]:
+          simd.prefetch(table, _cell(entry))
+      for entry in entries:
+        below = simd.pair(0) if entry & _START else through
+        simd.increase(table, _cell(entry) + 2, below)
+        through = below + simd.load_pair(table, _cell(entry))
+      j += 4
+      continue
     entry = stream[np.uint64(j)]
     if entry & _TIED:  # The last entry began a tie: finish it.
-      first, near = j - 1, pairs.load(table, _cell(stream[j - 1]))
+      first, near = j - 1, simd.load_pair(table, _cell(stream[j - 1]))
       while j < len(stream) and stream[j] & _TIED:
-        flow = pairs.add(below, pairs.times(tie, near))
-        pairs.increase(table, _cell(stream[j]) + 2, flow)
-        near = pairs.add(near, pairs.load(table, _cell(stream[j])))
+        flow = below + tie * near
+        simd.increase(table, _cell(stream[j]) + 2, flow)
+        near = near + simd.load_pair(table, _cell(stream[j]))
         j += 1
-      through, near = pairs.add(below, near), pairs.zero()
+      through, near = below + near, simd.pair(0)
       for i in range(j - 1, first - 1, -1):
-        pairs.increase(table, _cell(stream[i]) + 2, pairs.times(tie, near))
-        near = pairs.add(near, pairs.load(table, _cell(stream[i])))
+        simd.increase(table, _cell(stream[i]) + 2, tie * near)
+        near = near + simd.load_pair(table, _cell(stream[i]))
       continue
-    if j < last:
-      pairs.prefetch(table, _cell(stream[np.uint64(j + _LOOKAHEAD)]))
-    below = pairs.zero() if entry & _START else through
+    below = simd.pair(0) if entry & _START else through
     cell = _cell(entry)
-    pairs.increase(table, cell + 2, below)
-    through = pairs.add(below, pairs.load(table, cell))
+    simd.increase(table, cell + 2, below)
+    through = below + simd.load_pair(table, cell)
     j += 1
 
 
@@ -92,19 +97,19 @@ def noisy(
     if not length:
       ordinal(part, 1 - epsilon, 0.5, epsilon, table)
       continue
-    total = pairs.zero()
+    total = simd.pair(0)
     for j in range(length):
-      total = pairs.add(total, pairs.load(table, _cell(part[j])))
+      total = total + simd.load_pair(table, _cell(part[j]))
     for start in range(0, len(part), run[2]):
       first = np.uint64(start)
       ahead = length if start + run[2] < len(part) else np.uint64(0)
-      base, total = pairs.times(epsilon, total), pairs.zero()
+      base, total = epsilon * total, simd.pair(0)
       for j in range(first, first + length):
-        total = pairs.add(total, pairs.load(table, _cell(part[j + ahead])))
+        total = total + simd.load_pair(table, _cell(part[j + ahead]))
         cell = _cell(part[j])
-        mass = pairs.load(table, cell)
-        pairs.increase(table, cell + 2, base)
-        base = pairs.add(base, pairs.times(1 - 2 * epsilon, mass))
+        mass = simd.load_pair(table, cell)
+        simd.increase(table, cell + 2, base)
+        base = base + (1 - 2 * epsilon) * mass
 
 
 @compiled.kernel
@@ -141,51 +146,3 @@ def ordinal_out(
       while low + 1 < high:
         low += 1
         out[stream[np.uint64(low)] & _ID] += rate
-
-
-@compiled.vector_kernel
-def selection(
-  stream: np.ndarray,
-  values: np.ndarray,
-  model: models.Parameters,
-  reverse: bool,
-  table: np.ndarray,
-) -> None:
-  """Adds the flows of the finite-α model.
-
-  Across a gap u, the rate up is (1 - e^-u) / (1 - e^-mu), and the rate down is
-  e^-(m-1)u times that. The three terms of a pair follow from those of the
-  adjacent gaps by sums and products, so a pair costs no exponential.
-  """
-  end = 0
-  work = np.empty((7, 0))
-  while end < len(stream):
-    start, end = end, lines_lib.line_end(stream, end)
-    if work.shape[1] < end - start:
-      work = np.empty((7, end - start))
-    top, bottom, back = work[0], work[1], work[2]
-    x0, x1, y0, y1 = work[3], work[4], work[5], work[6]
-    for j in range(end - start):
-      state = stream[start + j] & _ID
-      mass0, mass1 = table[state, 0], table[state, 1]
-      x0[j], x1[j], top[j], bottom[j], back[j] = mass0, mass1, 0.0, 0.0, 1.0
-      gap = values[start + j] - values[start + max(j - 1, 0)]
-      u = min(max(model.alpha * gap, 1e-100), 1e100)
-      rise, steep = -math.expm1(-u), -math.expm1(-model.m * u)
-      fall = math.exp(-min((model.m - 1) * u, 240.0))
-      sum0 = sum1 = 0.0
-      for i in range(j):
-        top[i] = top[i] * (1 - rise) + rise
-        bottom[i] = bottom[i] * (1 - steep) + steep
-        product = back[i] * fall
-        back[i] = product if product > models.RATE_FLOOR else models.RATE_FLOOR
-        gain = top[i] / bottom[i]
-        loss = gain * back[i]
-        up, down = (loss, gain) if reverse else (gain, loss)
-        sum0, sum1 = sum0 + up * x0[i], sum1 + up * x1[i]
-        y0[i] += down * mass0
-        y1[i] += down * mass1
-      y0[j], y1[j] = sum0, sum1
-    for j in range(end - start):
-      table[stream[start + j] & _ID, 2] += y0[j]
-      table[stream[start + j] & _ID, 3] += y1[j]

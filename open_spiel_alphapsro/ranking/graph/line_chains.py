@@ -9,6 +9,7 @@ import numpy as np
 from open_spiel_alphapsro.ranking.graph import flows
 from open_spiel_alphapsro.ranking.graph import lines as lines_lib
 from open_spiel_alphapsro.ranking.graph import models
+from open_spiel_alphapsro.ranking.graph import selection
 from open_spiel_alphapsro.ranking.markov import chains
 from open_spiel_alphapsro.support import compiled
 
@@ -76,10 +77,10 @@ class LineChain:
   def _select(self, table: np.ndarray, reverse: bool) -> None:
     lines, model = self._lines, self._model.parameters
     lines.scan(
-      lambda part: flows.selection(
+      lambda part: selection.add_inflow(
         lines.stream[part], lines.values[part], model, reverse, table
       ),
-      cost=60,
+      cost=20,
     )
 
   def add_inflow(self, table: np.ndarray) -> None:

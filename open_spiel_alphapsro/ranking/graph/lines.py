@@ -249,6 +249,19 @@ def line_end(stream: np.ndarray, start: int) -> int:
   return end
 
 
+@compiled.inlined
+def four(stream: np.ndarray, start: int) -> tuple[tuple[np.uint32, ...], bool]:
+  """Returns four entries, and whether all are there and none is in a tie.
+
+  A loop is up to twice as quick if it reads them before it stores anything.
+  """
+  if not 0 <= start <= len(stream) - 5:
+    return (START, START, START, START), False
+  part = stream[np.uint64(start) :]
+  a, b, c, d = part[0], part[1], part[2], part[3]
+  return (a, b, c, d), not (a | b | c | d | part[4]) & TIED
+
+
 @compiled.kernel
 def top_run(
   stream: np.ndarray, labels: np.ndarray, start: int, end: int
@@ -274,6 +287,11 @@ def split(
     slots: [N] each state's new id within its set.
     sizes: The number of ids in each set.
   """
+  if labels.min() == 0 == labels.max():  # The ids alone change.
+    stream = np.empty_like(lines.stream)
+    lines.scan(lambda part: _rename(lines.stream[part], slots, stream[part]))
+    yield dataclasses.replace(lines, size=int(sizes[0]), stream=stream)
+    return
   # A single set keeps its blocks, for the threads; many sets are small ones.
   phases = lines.phases if len(sizes) <= 64 else [[0, len(lines.stream)]]
   blocks = [span for cuts in phases for span in itertools.pairwise(cuts)]
@@ -292,7 +310,6 @@ def split(
   offsets[:] = bounds[:-1].reshape(len(sizes), -1).T
   stream = np.empty(bounds[-1], np.uint32)
   copy_all(stream)
-  whole = len(sizes) == 1 and len(stream) == len(lines.stream)
   firsts = list(itertools.accumulate((len(c) - 1 for c in phases), initial=0))
   for label, size in enumerate(sizes):
     set_bounds = bounds[label * len(blocks) : (label + 1) * len(blocks) + 1]
@@ -300,10 +317,16 @@ def split(
     yield Lines(
       int(size),
       stream[set_bounds[0] : set_bounds[-1]],
-      lines.values if whole else np.empty(0),
+      np.empty(0),
       [cuts[a : b + 1] for a, b in itertools.pairwise(firsts)],
       lines.runs[:0],
     )
+
+
+@compiled.kernel
+def _rename(stream: np.ndarray, slots: np.ndarray, target: np.ndarray) -> None:
+  for i, entry in enumerate(stream):
+    target[i] = slots[entry & ID] | entry & ~ID
 
 
 @compiled.kernel

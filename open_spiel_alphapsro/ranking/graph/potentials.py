@@ -8,6 +8,7 @@ if the mass is proportional to exp((m - 1) α potential).
 from collections.abc import Iterator
 
 import numpy as np
+import scipy
 
 from open_spiel_alphapsro import errors
 from open_spiel_alphapsro.games.tables import tables as tables_lib
@@ -18,6 +19,8 @@ from open_spiel_alphapsro.support import compiled
 # Payoffs that miss a potential by more than this share of their size are not
 # just rounded, and a long path could add up the misses.
 _ROUNDING = 1e-14
+# A fitted potential is a good start if its rates are off by so few bits.
+_NEAR = 4.0
 
 
 def stationary(
@@ -34,6 +37,26 @@ def stationary(
       weights = np.exp(intensity * (flat - flat.max()))
       return weights / weights.sum()
   return None
+
+
+def estimate(
+  tables: tables_lib.Tables, model: models.Model
+) -> np.ndarray | None:
+  """Returns [N] base-2 logarithms of the masses, if a potential nearly fits.
+
+  The potential is fitted by least squares. Each line is a complete graph, so a
+  Fourier transform makes the normal equations diagonal.
+  """
+  shape, bits = tables[0].shape, (model.m - 1) * (model.alpha or 0) / np.log(2)
+  gains = [t - t.mean(k, float, keepdims=True) for k, t in enumerate(tables)]
+  spectrum = scipy.fft.rfftn(sum(gains[1:], gains[0]))
+  varying = sum(
+    np.sign(axis) for axis in np.indices(spectrum.shape, sparse=True)
+  )
+  fit = scipy.fft.irfftn(spectrum / np.maximum(varying, 1), shape)
+  misses = (g - fit + fit.mean(k, keepdims=True) for k, g in enumerate(gains))
+  is_near = bits * max(miss.std() for miss in misses) < _NEAR
+  return bits * fit.ravel() if bits and is_near else None
 
 
 def _candidates(tables: tables_lib.Tables) -> Iterator[np.ndarray]:

@@ -182,25 +182,36 @@ class _ClosureSearch:
 def _spread(stream: np.ndarray, marks: np.ndarray, forward: bool) -> None:
   """Carries marks up or down each line, and both ways across ties."""
   carry = False
-  if forward:
-    for i in range(len(stream)):
-      entry = stream[i]
+  i = 0 if forward else len(stream) - 1
+  while 0 <= i < len(stream):
+    (a, b, c, d), are_plain = lines_lib.four(stream, i if forward else i - 3)
+    if are_plain and forward:
+      for entry in a, b, c, d:
+        carry = (carry & (entry & _START == 0)) | marks[entry & _ID]
+        marks[entry & _ID] = carry
+      i += 4
+    elif are_plain:
+      for entry in d, c, b, a:
+        carry |= marks[entry & _ID]
+        marks[entry & _ID] = carry
+        carry &= entry & _START == 0
+      i -= 4
+    elif forward:
+      entry, j = stream[i], i
       carry = (carry & (entry & _START == 0)) | marks[entry & _ID]
       marks[entry & _ID] = carry
-      j = i
       while stream[j] & _TIED and carry and not marks[stream[j - 1] & _ID]:
         j -= 1
         marks[stream[j] & _ID] = True
-  else:
-    tie_above = False
-    for i in range(len(stream) - 1, -1, -1):
-      entry = stream[np.uint64(i)]
+      i += 1
+    else:
+      entry, j = stream[i], i + 1
       carry |= marks[entry & _ID]
       marks[entry & _ID] = carry
-      j = i + 1
-      while tie_above and carry and not marks[stream[j] & _ID]:
+      while j < len(stream) and stream[j] & _TIED and carry:
+        if marks[stream[j] & _ID]:
+          break
         marks[stream[j] & _ID] = True
         j += 1
-        tie_above = j < len(stream) and stream[j] & _TIED != 0
-      tie_above = entry & _TIED != 0
       carry &= entry & _START == 0
+      i -= 1

@@ -17,6 +17,10 @@ from open_spiel_alphapsro.support import compiled
 BYTES_PER_ENTRY = 120
 
 _ID = lines_lib.ID
+# In bits: a move is listed unless its flow is this far below that between the
+# two groups; and the list serves while the masses drift no further than this.
+_FAINT, _DRIFT = 70, 6
+_MOVES_PER_ENTRY = 6
 
 
 class WideChain:
@@ -41,6 +45,8 @@ class WideChain:
     self._sweeps = scaled_sweeps.Sweeps(
       lines, self._steps, self._model, self._out
     )
+    self._groups = self._sizes = np.empty(0)
+    self._moves: groups_lib.Flows | None = None
 
   def swept(self, mass: wide.Array, count: int) -> wide.Array:
     return self._sweeps.swept(mass, count)
@@ -58,26 +64,38 @@ class WideChain:
   def between(
     self, mass: wide.Array, groups: np.ndarray, budget: budgets.Budget
   ) -> groups_lib.Flows:
+    """Sums the moves that mattered last time, or else goes over all lines."""
     stream, count = self._lines.stream, int(groups.max()) + 1
+    sizes, again = np.log2(mass[0]) - mass[1], groups is self._groups
+    if again and self._moves and np.ptp(sizes - self._sizes) < _DRIFT:
+      targets = np.arange(count, dtype=groups.dtype)
+      return groups_lib.summed(self._moves, targets, mass, groups)
+    self._groups, self._sizes, self._moves = groups, sizes, None
     firsts, spans = _borders(stream, self._bounds, groups, count)
     rooms = np.minimum(np.diff(firsts) * self._longest, count)
-    budget.reserve(
+    budget = budget.reserve(
       4 * groups_lib.BYTES_PER_FLOW * rooms.sum(),
       f"Listing the flows between {count:,} groups of profiles",
     )
 
+    spare = budget.free / (3 * groups_lib.BYTES_PER_FLOW)
+    most = again * min(_MOVES_PER_ENTRY * len(stream), spare)
+
     def rows(targets: tuple[int, int]) -> tuple[np.ndarray, ...]:
       low, high = targets
       game = stream, self._steps, self._model, self._longest, *mass, groups
-      return _rows(
-        *game, count, low, firsts[low : high + 1], spans, rooms[low:high].sum()
-      )
+      share = (firsts[high] - firsts[low]) / len(spans)
+      room = rooms[low:high].sum(), int(most * share)
+      return _rows(*game, count, low, firsts[low : high + 1], spans, *room)
 
     even = firsts.searchsorted(np.linspace(0, len(spans), 8, endpoint=False))
     cuts = itertools.pairwise(sorted({*even.tolist(), count}))
     parts = compiled.map_threads(rows, cuts, 50 * len(spans) * self._longest)
-    sizes, *flows = map(np.concatenate, zip(*parts))
-    return groups_lib.Flows(np.append(0, np.cumsum(sizes)), *flows)
+    ends, *flows = map(np.concatenate, zip(*parts))
+    starts = np.cumsum(np.vstack([[0, 0], ends]), axis=0).T.copy()
+    if (ends[:, 1] >= 0).all():
+      self._moves = groups_lib.Flows(starts[1], *flows[3:])
+    return groups_lib.Flows(starts[0], *flows[:3])
 
 
 @compiled.kernel
@@ -147,18 +165,21 @@ def _rows(
   firsts: np.ndarray,
   spans: np.ndarray,
   room: int,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-  """Returns the flows into the groups from `low` on, and how many each has."""
+  most: int,
+) -> tuple[np.ndarray, ...]:
+  """Returns the flows into the groups from `low` on, and the moves that count.
+
+  They come after [groups, 2] how many of each a group has. A count of moves is
+  negative once there are more than `most`.
+  """
   row = np.empty(room, np.int32), np.empty(room), np.empty(room)
-  sizes, cells, used = (
-    np.zeros(len(firsts) - 1, np.int64),
-    np.full(count, -1),
-    0,
-  )
+  moves = np.empty(most, np.int32), np.empty(most), np.empty(most)
+  sizes = np.zeros((len(firsts) - 1, 2), np.int64)
+  cells, used, listed = np.full(count, -1), 0, 0
   window, rates = np.empty((3, longest)), np.empty((longest, 2))
   inside = np.empty(longest, np.bool_)
   for number in range(len(sizes)):
-    target, first = low + number, used
+    target, first, begun = low + number, used, listed
     for span in range(firsts[number], firsts[number + 1]):
       start, length = spans[span, 0], spans[span, 1] - spans[span, 0]
       outside = length
@@ -179,5 +200,23 @@ def _rows(
           s = stream[np.uint64(start) + j] & _ID
           c, o = mass_c[s] * rates[j, 0], mass_o[s] + rates[j, 1]
           used = groups_lib.gather(row, cells, first, used, groups[s], c, o)
-    sizes[number] = used - first
-  return sizes, row[0][:used], row[1][:used], row[2][:used]
+          if listed < most and _counts(row, cells[groups[s]], c, o):
+            moves[0][listed] = s
+            moves[1][listed], moves[2][listed] = rates[j, 0], rates[j, 1]
+            listed += 1
+    sizes[number, 0], sizes[number, 1] = used - first, -1
+    if listed < most:  # The sums are complete now, so fewer moves count.
+      end, listed = listed, begun
+      for i in range(begun, end):
+        s, c, o = moves[0][i], moves[1][i], moves[2][i]
+        moves[0][listed], moves[1][listed], moves[2][listed] = s, c, o
+        listed += _counts(row, cells[groups[s]], mass_c[s] * c, mass_o[s] + o)
+      sizes[number, 1] = listed - begun
+  flows = row[0][:used], row[1][:used], row[2][:used]
+  kept = moves[0][:listed], moves[1][:listed], moves[2][:listed]
+  return (sizes,) + flows + kept
+
+
+@compiled.inlined
+def _counts(row: tuple[np.ndarray, ...], cell: int, c: float, o: float) -> bool:
+  return wide.bits(c, o) > wide.bits(row[1][cell], row[2][cell]) - _FAINT

@@ -67,8 +67,7 @@ class Listed:
   def between(
     self, mass: wide.Array, groups: np.ndarray, budget: budgets.Budget
   ) -> Flows:
-    members = np.argsort(groups, kind="stable")
-    return Flows(*_between(self._rates, *mass, groups, members))
+    return summed(self._rates, groups, mass, groups)
 
   def matrix(self) -> wide.Array:
     """Returns the [n, n] rates from row to column."""
@@ -78,6 +77,14 @@ class Listed:
     dense = np.zeros((size, size)), np.full((size, size), wide.NEVER)
     dense[0][cells], dense[1][cells] = coefficient, order
     return dense
+
+
+def summed(
+  rates: Flows, targets: np.ndarray, mass: wide.Array, groups: np.ndarray
+) -> Flows:
+  """Returns the flows between groups, given each row of rates' target group."""
+  rows = np.argsort(targets, kind="stable")
+  return Flows(*_between(rates, targets, rows, *mass, groups))
 
 
 @compiled.kernel
@@ -176,17 +183,18 @@ def _sweep(
 @compiled.kernel
 def _between(
   rates: Flows,
+  targets: np.ndarray,
+  rows: np.ndarray,
   mass_c: np.ndarray,
   mass_o: np.ndarray,
   groups: np.ndarray,
-  members: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-  count = groups[members[-1]] + 1
+  count = targets[rows[-1]] + 1
   room = min(len(rates.sources), count * count)
   row = np.empty(room, np.int32), np.empty(room), np.empty(room)
   starts, cells, used = np.zeros(count + 1, np.int64), np.full(count, -1), 0
-  for state in members:
-    target = groups[state]
+  for state in rows:
+    target = targets[state]
     for i in range(rates.starts[state], rates.starts[state + 1]):
       source = rates.sources[i]
       if groups[source] != target:
