@@ -68,6 +68,10 @@ class ResponseGraph:
   def sinks(self) -> list[np.ndarray]:
     return self._find_sinks()
 
+  @property
+  def lines(self) -> lines_lib.Lines:
+    return self._lines
+
   def gap_range(self) -> tuple[float, float]:
     """Returns the least and the greatest gain of a move; needs values."""
     values, flags = self._lines.values, self._lines.stream & ~lines_lib.ID

@@ -197,20 +197,18 @@ def _spread(stream: np.ndarray, marks: np.ndarray, forward: bool) -> None:
         carry &= entry & _START == 0
       i -= 4
     elif forward:
-      entry, j = stream[i], i
+      entry, j, had = stream[i], i, carry
       carry = (carry & (entry & _START == 0)) | marks[entry & _ID]
       marks[entry & _ID] = carry
-      while stream[j] & _TIED and carry and not marks[stream[j - 1] & _ID]:
+      while carry > had and stream[j] & _TIED:
         j -= 1
         marks[stream[j] & _ID] = True
       i += 1
     else:
-      entry, j = stream[i], i + 1
+      entry, j, had = stream[i], i + 1, carry
       carry |= marks[entry & _ID]
       marks[entry & _ID] = carry
-      while j < len(stream) and stream[j] & _TIED and carry:
-        if marks[stream[j] & _ID]:
-          break
+      while carry > had and j < len(stream) and stream[j] & _TIED:
         marks[stream[j] & _ID] = True
         j += 1
       carry &= entry & _START == 0
