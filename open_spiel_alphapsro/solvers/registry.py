@@ -20,6 +20,7 @@ from open_spiel_alphapsro.solvers import nash
 from open_spiel_alphapsro.solvers import quantal
 from open_spiel_alphapsro.solvers import single_mutation
 from open_spiel_alphapsro.solvers import targets
+from open_spiel_alphapsro.solvers import tied_alpharank
 from open_spiel_alphapsro.solvers import uniform
 from open_spiel_alphapsro.solvers.correlated import equilibrium
 from open_spiel_alphapsro.support import checks
@@ -93,7 +94,7 @@ _WINDOW = {"average_over_last_n_strategies": "window"}
 
 SOLVERS: dict[str, Entry] = {
   "alpharank": Entry(
-    alpharank.rank,
+    tied_alpharank.rank,
     "sparse_alpharank",
     ordinal=True,
     from_run=("tie_tolerance", "progress"),
@@ -172,6 +173,8 @@ def _parts(function: object) -> tuple[object, Mapping[str, object]]:
 def name_of(solver: object) -> str | None:
   """Returns the name of one of our functions, also within a `partial`."""
   function, given = _parts(solver)
+  if function is alpharank.rank:
+    function = tied_alpharank.rank
   best, most = None, -1
   for name, known in SOLVERS.items():
     own, options = _parts(known.function)
