@@ -17,6 +17,7 @@ from open_spiel_alphapsro.solvers.correlated import dual
 from open_spiel_alphapsro.solvers.correlated import equilibrium
 from open_spiel_alphapsro.solvers.correlated import incentives
 from open_spiel_alphapsro.solvers.correlated import interior
+from open_spiel_alphapsro.solvers.correlated import normal_equations
 from tests import helpers
 
 KINDS = pytest.mark.parametrize("coarse", [True, False])
@@ -194,3 +195,64 @@ def test_refusals_name_the_cause(options, message):
   tables = np.random.default_rng(0).normal(size=(2, 80, 80))
   with pytest.raises(ValueError, match=message):
     ap.correlated_equilibrium(tables, **options)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_zero_sum_ce_is_the_most_even_of_many(seed):
+  rng = np.random.default_rng(seed)
+  # A low rank leaves each player many maximin strategies.
+  table = rng.integers(-2, 3, (7, 2)) @ rng.integers(-2, 3, (2, 6))
+  table = table[[0, *range(7)]]
+  tables = [table + rng.normal(size=6), rng.normal(size=(8, 1)) - 3 * table]
+  joint = ap.correlated_equilibrium(tables, False).pi.reshape(8, 6)
+  rows = check(tables, False, joint.ravel())
+  assert helpers.l1(joint.ravel(), most_even(rows)) < 1e-4
+  assert np.linalg.matrix_rank(joint, 1e-12) == 1
+
+
+def test_a_nearly_zero_sum_ce_is_no_product():
+  tables = np.array([[[0, 1], [1, 0]], [[1, 0], [0, 1]]], float)
+  tables = np.kron(tables, np.ones((2, 2)))
+  tables += 1e-3 * np.random.default_rng(0).normal(size=tables.shape)
+  pi = ap.correlated_equilibrium(tables, False).pi
+  assert helpers.l1(pi, most_even(check(tables, False, pi))) < 1e-4
+
+
+def test_a_zero_sum_ce_has_no_limit_on_its_constraints():
+  table = np.random.default_rng(0).normal(size=(90, 90))
+  pi = ap.correlated_equilibrium([table, -table], False, "welfare").pi
+  assert helpers.l1(pi, ap.nash([table, -table]).pi) < 1e-7
+
+
+@pytest.mark.parametrize("slack", [0, interior.SLACK])
+def test_a_working_set_finds_what_all_constraints_give(slack):
+  scores = np.random.default_rng(0).random((14, 6)) + np.arange(6) / 5
+  lead = scores[:, :, None] - scores[:, None]
+  tables, prior = [abs(lead), lead, -lead], np.full(504, 1 / 504)
+  pi = interior.solve(incentives.Conditional(tables), prior, 0 * prior, slack)
+  assert helpers.l1(pi, most_even(check(tables, False, pi))) < 1e-5
+
+
+@pytest.mark.parametrize("shape", [(5, 3), (2, 4, 3), (2, 2, 3, 4)])
+@pytest.mark.parametrize(
+  "factor", [normal_equations.by_cholesky, normal_equations.by_qr]
+)
+def test_the_factors_solve_the_dense_system(factor, shape):
+  rng = np.random.default_rng(0)
+  ours = incentives.Conditional(list(rng.normal(size=(len(shape), *shape))))
+  rows = np.flatnonzero(rng.random(ours.count) < 0.6)
+  matrix = np.array([ours.charges(unit) for unit in np.eye(ours.count)[rows]])
+  weights = rng.random(matrix.shape[1])
+  extra, vector = rng.random((2, len(rows)))
+  system = np.cov(matrix, aweights=weights, ddof=0) * weights.sum()
+  np.testing.assert_allclose(
+    factor(ours, rows, weights, extra)(vector),
+    np.linalg.solve(system + np.diag(extra), vector),
+    rtol=1e-9,
+  )
+
+
+def test_welfare_is_greatest_where_even_play_violates_nothing():
+  table = np.eye(16)
+  pi = ap.correlated_equilibrium([table, table], False, "welfare").pi
+  assert helpers.l1(pi, table.ravel() / 16) < 1e-8

@@ -17,8 +17,9 @@ _TOLERANCE = 2e-12
 _SLACK = 1e-13
 _NEWTON_STEPS = 60
 _BACKTRACKS = 30
-# Gradient steps go on while this many of them halve the error.
-_PATIENCE = 100
+# Gradient steps go on while this many of them halve the error, or one for each
+# hundred incentives, since the interior-point method then costs more.
+_PATIENCE = 30
 
 
 def _masses(charges: np.ndarray, prior: np.ndarray) -> np.ndarray:
@@ -93,11 +94,11 @@ def by_gradient(
   excess = incentives.under(masses) - _SLACK
   rate, best, waited = 1.0, np.inf, 0
   # By then the interior-point method would have been the quicker.
-  for _ in range(_PATIENCE + incentives.count // 4):
+  for _ in range(100 + incentives.count // 4):
     if (error := _error(prices, excess)) < _TOLERANCE:
       return masses
     best, waited = (error, 0) if error < best / 2 else (best, waited + 1)
-    if waited > _PATIENCE:
+    if waited > max(_PATIENCE, incentives.count // 100):
       break
     move = np.maximum(rate * excess, -prices)
     prices += move

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 import functools
+import itertools
 from typing import Literal
 
 import numpy as np
@@ -15,14 +16,13 @@ from open_spiel_alphapsro.solvers import base
 from open_spiel_alphapsro.solvers.correlated import dual
 from open_spiel_alphapsro.solvers.correlated import incentives as incentives_lib
 from open_spiel_alphapsro.solvers.correlated import interior
+from open_spiel_alphapsro.solvers.correlated import zero_sum
 from open_spiel_alphapsro.support import blas
 from open_spiel_alphapsro.support import checks
 from open_spiel_alphapsro.support import memory
 
 # Strategies whose gains differ by less are clones.
 _SAME = 1e-12
-# The interior-point method takes minutes for this many.
-_MAX_INCENTIVES = 10_000
 
 
 def correlated_equilibrium(
@@ -108,9 +108,12 @@ def solve(
     )
     whole = merged = kind(gains)
     if prior.shape != shape:
-      merged = kind([table[np.ix_(*kept)] for table in gains])
-      rewards = rewards[np.ix_(*kept)]
-    for masses in _candidates(merged, prior.ravel(), rewards.ravel()):
+      gains = [table[np.ix_(*kept)] for table in gains]
+      merged, rewards = kind(gains), rewards[np.ix_(*kept)]
+    candidates = _candidates(merged, prior.ravel(), rewards.ravel())
+    if not coarse and not rewards.any():
+      candidates = itertools.chain(_products(gains, prior), candidates)
+    for masses in candidates:
       joint = masses.reshape(prior.shape)[np.ix_(*groups)] * shares
       joint /= joint.sum()
       if whole.gap(joint.ravel()) <= errors.ACCURACY:
@@ -153,29 +156,41 @@ def _clones(
   return np.unique(groups, return_inverse=True)
 
 
+def _products(
+  gains: Sequence[np.ndarray], prior: np.ndarray
+) -> Iterator[np.ndarray]:
+  """Yields the most even CE of a game, if it has two players and a zero sum."""
+  if (players := zero_sum.incentives(gains)) is not None:
+    priors = prior.sum(axis=1), prior.sum(axis=0)
+    for row, column in zip(*map(_maximin, players, priors)):
+      yield np.outer(row, column)
+
+
+def _maximin(
+  incentives: incentives_lib.Dense, prior: np.ndarray
+) -> Iterator[np.ndarray]:
+  for masses in _candidates(incentives, prior, np.zeros(len(prior))):
+    if incentives.gap(masses) <= errors.ACCURACY / 4:
+      yield masses
+
+
 def _candidates(
   incentives: incentives_lib.Incentives, prior: np.ndarray, rewards: np.ndarray
 ) -> Iterator[np.ndarray]:
   """Yields distributions, by ever slower and surer methods."""
   if not rewards.any():
-    is_few = isinstance(incentives, incentives_lib.Coarse)
-    quick = dual.by_newton if is_few else dual.by_gradient
+    is_many = isinstance(incentives, incentives_lib.Conditional)
+    quick = dual.by_gradient if is_many else dual.by_newton
     yield from _trimmed(quick(incentives, prior))
-  if incentives.count > _MAX_INCENTIVES:
-    raise errors.MemoryLimitError(
-      f"This equilibrium has {incentives.count:,} constraints. The method for "
-      f"welfare and for degenerate games takes {_MAX_INCENTIVES:,}. A CCE has "
-      "one for each strategy, and a CE one for each pair."
-    )
-  memory.require(
-    64 * incentives.count**2,
-    f"An equilibrium with {incentives.count:,} constraints",
-  )
+  else:
+    interior.require(incentives.count)
   # At this weight the impurity can cost no more welfare than the accuracy.
-  weight = 1 / (errors.ACCURACY * prior.min())
-  for careful in False, True:
-    masses = interior.solve(incentives, prior, weight * rewards, careful)
-    yield from _trimmed(masses)
+  rewards = rewards / (errors.ACCURACY * prior.min())
+  solve_with = functools.partial(interior.solve, incentives, prior, rewards)
+  if not rewards.any():
+    yield from _trimmed(solve_with(0))
+  yield from _trimmed(solve_with(interior.SLACK))
+  yield from _trimmed(solve_with(errors.ACCURACY / 2 / incentives.terms, True))
 
 
 def _trimmed(masses: np.ndarray | None) -> Iterator[np.ndarray]:
