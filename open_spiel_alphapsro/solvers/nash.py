@@ -20,6 +20,8 @@ _CONSTANT_SUM = (
 _ROUNDING = 3e-7  # That of a few operations in float32.
 # A larger game is not solved just to check it. `nash` checks its meta-games.
 _MAX_CHECKED_CELLS = 200**2
+# A smaller game is solved with its clones.
+_MIN_MERGED_CELLS = 200**2
 _ADVICE = "Use α-Rank, QRE or projected replicator dynamics."
 
 
@@ -151,14 +153,30 @@ def _solve(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _minimax(payoffs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
   """Returns the first candidate that is accurate for the payoffs' range."""
   payoffs = (payoffs - payoffs.min()) / (np.ptp(payoffs) or 1)
-  for weights in _candidates(payoffs):
-    row, column = (w.clip(0) / w.clip(0).sum() for w in weights)
+  rows, columns = _without_clones(payoffs), _without_clones(payoffs.T)
+  row, column = map(np.zeros, payoffs.shape)
+  for weights in _candidates(payoffs[np.ix_(rows, columns)]):
+    row[rows], column[columns] = (w.clip(0) / w.clip(0).sum() for w in weights)
     if (gap := _gap(payoffs, row, column)) <= errors.ACCURACY:
       return row, column
   raise errors.ConvergenceError(
     f"No equilibrium was found within {errors.ACCURACY:g}. In the last one "
     f"tried, the players can gain {gap:.3g} times the range of the payoffs."
   )
+
+
+def _without_clones(payoffs: np.ndarray) -> np.ndarray:
+  """Returns the first row of each set that is equal up to rounding.
+
+  A run that has found an equilibrium goes on adding clones. Payoffs are from 0
+  to 1.
+  """
+  if payoffs.size < _MIN_MERGED_CELLS:
+    return np.arange(len(payoffs))
+  firsts: dict[bytes, int] = {}
+  for index, row in enumerate(payoffs):
+    firsts.setdefault(np.rint(row * 2.0**40).tobytes(), index)
+  return np.array(list(firsts.values()))
 
 
 def _candidates(payoffs: np.ndarray) -> Iterator[Sequence[np.ndarray]]:
