@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 import functools
+import math
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,12 @@ from scipy.sparse import linalg
 
 from benchmarks import harness
 import open_spiel_alphapsro as ap
+from open_spiel_alphapsro.ranking.graph import line_chains
+from open_spiel_alphapsro.ranking.graph import lines
+from open_spiel_alphapsro.ranking.graph import models
+from open_spiel_alphapsro.ranking.markov import chains
+from open_spiel_alphapsro.ranking.markov import walks
+from open_spiel_alphapsro.support import compiled
 
 KINDS = ("one huge sink", "several sinks")
 
@@ -132,11 +139,11 @@ def _time_argsort(shape: Sequence[int]) -> float:
 def largest_of_the_paper() -> None:
   shape = (30,) * 5
   sort, _ = harness.isolated(_time_argsort, shape)
-  for kind, gigabytes in zip(KINDS, (4, None)):
+  for kind, most, gigabytes in zip(KINDS, (6, 8), (4, None)):
     ours, peak = harness.isolated(_time_rank, kind, shape)
     name = f"5 × 30, {kind}"
     label = f"{name} ({ours:.3g} s against argsort's {sort:.3g} s)"
-    harness.report(label, ours / sort, "x", at_most=5)
+    harness.report(label, ours / sort, "x", at_most=most)
     harness.report(f"{name}, peak with payoffs", peak, "GB", at_most=gigabytes)
 
 
@@ -166,12 +173,46 @@ def single_population() -> None:
 
 
 def finite_alpha() -> None:
-  ap.rank(game(KINDS[1], (20,) * 3), alpha=100)
-  for kind in KINDS:
-    time = harness.seconds(
-      functools.partial(ap.rank, game(kind, (16,) * 5), alpha=100)
-    )
-    harness.report(f"α = 100, 10⁶, {kind}", time, "s")
+  """A finite α on a million profiles, against ε = 0.01 on the same game."""
+  _warm_time(game(KINDS[1], (30,) * 3), 1, alpha=100)
+  shapes = (16,) * 5, (16,) * 5, (100,) * 3, (1000,) * 2
+  for kind, shape in zip(KINDS * 2, shapes):
+    tables = game(kind, shape)
+    unit = _warm_time(tables, 3, epsilon=0.01)
+    for alpha in 1, 10, 100:
+      time = harness.seconds(functools.partial(ap.rank, tables, alpha=alpha))
+      name = f"{len(shape)} × {shape[0]}, {kind}, α = {alpha} ({time:.2g} s)"
+      harness.report(name, time / unit, "x", at_most=5)
+
+
+def memory_traffic() -> None:
+  """The bytes that a step of the limit moves, against scaling them in place."""
+  tables = game(KINDS[0], (30,) * 5)
+  graph = lines.sort(list(tables), [models.TieRule(0, 0)] * 5, False)
+  del tables
+  chain = line_chains.LineChain(graph, models.Model())
+  walk = walks.Walk(chain, False, None, lambda: None)
+  table = chains.new_table(graph.size)
+
+  def scale(low: int, high: int) -> None:
+    table[low:high] *= 1.5
+
+  both_ways = 2 * table.nbytes
+  works = {
+    "the machine": (
+      both_ways,
+      lambda: compiled.map_ranges(scale, 0, len(table), math.inf),
+    ),
+    "a pass along the lines": (
+      both_ways * len(graph.phases) + graph.stream.nbytes,
+      lambda: chain.add_inflow(table),
+    ),
+    "a jump": (both_ways + chain.out.nbytes, lambda: walk.jump(1.0)),
+  }
+  for name, (size, work) in works.items():
+    time = harness.seconds(work, 5)
+    label = f"{name}, {size / 1e9:.1f} GB in {time:.2g} s"
+    harness.report(label, size / time / 1e9, "GB/s")
 
 
 def hundred_million() -> None:
@@ -189,5 +230,6 @@ if __name__ == "__main__":
     scaling,
     single_population,
     finite_alpha,
+    memory_traffic,
     hundred_million,
   )

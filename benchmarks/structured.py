@@ -39,6 +39,8 @@ def _compile() -> None:
   for game in textbook.covariant, textbook.congestion, textbook.min_effort:
     for model in _MODELS.values():
       ap.rank(game(4, 13), **model)
+  noise = np.random.default_rng(0).normal(size=(2, 60, 60))
+  ap.rank(textbook.min_effort(2, 60) + 0.01 * noise, alpha=1.0)
 
 
 def classes() -> None:
@@ -69,7 +71,7 @@ def harder() -> None:
     tables = game(*size)
     time = _time(tables + 0.01 * rng.normal(size=tables.shape), alpha=1.0)
     label = f"{game.__name__} {size} with noise, α = 1 ({time:.1f} s)"
-    harness.report(label, time / _unit(*size), "units")
+    harness.report(label, time / _unit(*size), "units", at_most=100)
   time = _time(textbook.coordination(5, 16), epsilon=0.001)
   label = f"coordination (5, 16), ε = 0.001 ({time:.1f} s)"
   harness.report(label, time / _unit(5, 16), "units", at_most=100)

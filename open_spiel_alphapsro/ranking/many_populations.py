@@ -28,8 +28,7 @@ from open_spiel_alphapsro.support import compiled
 
 _MID_SIZE = range(20_000, 400_000)
 _TINY_EPSILON = 1e-30
-# Past this many lines, the power method is the quicker on a chain that mixes,
-# and aggregation takes gigabytes.
+# Past this many lines aggregation takes gigabytes, so it can wait longer.
 _MANY_LINES = 100_000
 
 
@@ -102,12 +101,16 @@ class ResponseGraph:
         pi = potentials.stationary(self._tables, self._lines, model)
         if pi is not None:
           return self._with_imbalance(model, pi)
-      num_lines = len(self._lines.stream) / max(self.shape)
-      if model.epsilon > _TINY_EPSILON or num_lines > _MANY_LINES:
+      # The longer the lines, the fewer steps cost as much as aggregation.
+      steps, length = math.inf, max(self.shape)
+      is_noisy = model.epsilon > _TINY_EPSILON
+      if not is_noisy and len(self._lines.stream) < _MANY_LINES * length:
+        steps = 25 + 1000 / length
+      if is_noisy or self.size >= _MID_SIZE.start:
         with contextlib.suppress(
           errors.ConvergenceError, errors.MemoryLimitError
         ):
-          return self._iterate(model, patient=False)
+          return self._iterate(model, patient=False, max_steps=steps)
     failures = []
     for method in methods:
       try:
@@ -154,15 +157,18 @@ class ResponseGraph:
     return wide.distribution(*mass), imbalance
 
   def _iterate(
-    self, model: models.Model, patient: bool = True
+    self, model: models.Model, patient: bool = True, max_steps: float = math.inf
   ) -> tuple[np.ndarray, float]:
     """Iterates in floats, which takes the least memory."""
     if self.size in _MID_SIZE and "sinks" not in vars(self):
       # An iteration of this size leaves a core free, to find the sinks on.
       self._find_sinks = compiled.alongside(self._find_sinks)
+    iterate = functools.partial(
+      iteration.stationary, patient=patient, max_steps=max_steps
+    )
     if model.epsilon > _TINY_EPSILON:
       chain = line_chains.LineChain(self._lines, model)
-      return iteration.stationary(chain, self._budget, patient=patient)
+      return iterate(chain, self._budget)
     # A strict equilibrium may be left at a rate below the range of floats. Its
     # exits are then scaled up, and its mass by as much afterwards.
     held = sinks_lib.strict_equilibria(self._lines)
@@ -181,7 +187,7 @@ class ResponseGraph:
         map(line_chains.Lump, held[:, None], exits.neighbours, rates)
       )
     (chain,) = line_chains.restrict(self._lines, model, [(free, lumps)])
-    mass, _ = iteration.stationary(chain, self._budget, patient=patient)
+    mass, _ = iterate(chain, self._budget)
     position = np.empty(self.size, np.int32)
     position[np.concatenate([free, held])] = np.arange(self.size)
     # Other small rates were raised to a floor. That is harmless if each sink

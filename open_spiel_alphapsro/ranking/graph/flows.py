@@ -16,7 +16,7 @@ _CACHED_STATES = 400_000
 
 
 @compiled.kernel
-def _cell(entry: int) -> np.uint32:
+def _cell(entry: np.uint32) -> np.uint32:
   """Returns the offset of an entry's row; the shift drops the flags."""
   return np.uint32(entry << 2)
 

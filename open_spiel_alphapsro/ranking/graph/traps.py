@@ -17,7 +17,7 @@ from open_spiel_alphapsro.support import compiled
 _ID = lines_lib.ID
 # In bits: a core gets this much of its flow from the cycle; and two rests are
 # joined by a move with this much of the largest flow through a state of theirs.
-_CORE, _FREELY = -2.0, -6.0
+_CORE, _FREELY = -3.0, -6.0
 
 # A possible sender: its mass in bits, the numerator and the denominator of its
 # rate to the present entry, and its state.

@@ -20,7 +20,7 @@ _ID = lines_lib.ID
 # In bits: a move is listed unless its flow is this far below that between the
 # two groups; and the list serves while the masses drift no further than this.
 _FAINT, _DRIFT = 70, 6
-_MOVES_PER_ENTRY = 6
+_MOVES_PER_ENTRY = 16
 
 
 class WideChain:

@@ -27,7 +27,7 @@ _SWEEPS = 2
 _FEW = 320
 _MAX_INNER_CYCLES = 8
 # Changes of mass are in bits. Above this one, the groups are not yet settled.
-_ROUGH = 0.5
+_ROUGH = 4.0
 # The most that the last cycle may change any mass, and one that could matter.
 _ANY, _VISIBLE = 0.03, 1e-6
 _VISIBLE_SHARE = 1e-22
@@ -151,7 +151,7 @@ class _Mixer:
   def __init__(self, size: int) -> None:
     self._turns, self._moves = np.empty((2, _MEMORY, size))
     self._products = np.empty((_MEMORY, _MEMORY))
-    self.gain, self.reach = 3.0, 2 * _ROUGH
+    self.gain, self.reach = 3.0, 1.0
     self.restart(np.ones(size))
 
   def restart(self, emphasis: np.ndarray) -> None:

@@ -10,6 +10,7 @@ The iteration is the power method on the jump chain, over-relaxed while that
 helps, and then restarted GMRES if it is slow.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -58,6 +59,7 @@ def stationary(
   entrywise: bool = False,
   support: np.ndarray | None = None,
   patient: bool = True,
+  max_steps: float = math.inf,
 ) -> Solution:
   """Returns the stationary distribution of a chain with one closed class.
 
@@ -67,13 +69,14 @@ def stationary(
     entrywise: Whether even the smallest entries need a small relative error.
     support: The states of the closed class, unless that is all of them.
     patient: Whether to go on with GMRES if the power method is slow.
+    max_steps: Gives up early if the first steps point to more than this many.
 
   Raises:
     ConvergenceError: If the chain mixes too slowly.
   """
   with budget.bar("Iterating") as advance:
     walk = walks.Walk(chain, entrywise, support, advance)
-    if not _power_method(walk, _accelerate(walk)):
+    if not _power_method(walk, _accelerate(walk, max_steps)):
       if not patient:
         raise errors.ConvergenceError("the power method is slow")
       with compiled.one_blas_thread():
@@ -84,7 +87,7 @@ def stationary(
   return Solution(mass, float(walk.imbalance / total))
 
 
-def _accelerate(walk: walks.Walk) -> float:
+def _accelerate(walk: walks.Walk, max_steps: float) -> float:
   """Takes over-relaxed steps while they converge; returns their total length.
 
   A step of length w cancels the mode that decays at rate 1/w. The last few
@@ -107,6 +110,8 @@ def _accelerate(walk: walks.Walk) -> float:
     time += lengths[-1]
     if norms[-1] * _relaxation(time) <= goal:
       break
+    if norms[7:] and min(norms) > norms[0] * goal ** (len(norms) / max_steps):
+      raise errors.ConvergenceError("the power method is slow")
     if norms[-1] > 4 * norms[0]:
       walk.restart()  # Divergence would make the two starts alike.
       return 0.0
