@@ -4,6 +4,8 @@ import hypothesis
 import pytest
 
 os.environ["MPLBACKEND"] = "Agg"
+# Tests neither read the user's cached trees nor add to them.
+os.environ["ALPHAPSRO_DISABLE_TREE_CACHE"] = "1"
 
 hypothesis.settings.register_profile(
   "seeded",

@@ -1,6 +1,7 @@
 """Steps through the history that led to an OpenSpiel state."""
 
 from collections.abc import Iterator, Sequence
+import itertools
 
 import pyspiel
 
@@ -31,6 +32,18 @@ def replay(
     else:
       state.apply_action(joint[0])
     done += len(joint)
+
+
+def state_after(game: pyspiel.Game, actions: Sequence[int]) -> pyspiel.State:
+  """Returns a history's state, in a game that lists its chance events."""
+  state, rest = game.new_initial_state(), iter(actions)
+  others = game.num_players() - 1
+  for action in rest:
+    if state.is_simultaneous_node():
+      state.apply_actions([action, *itertools.islice(rest, others)])
+    else:
+      state.apply_action(action)
+  return state
 
 
 def moves(state: pyspiel.State) -> Iterator[tuple[pyspiel.State, int, int]]:

@@ -152,11 +152,7 @@ def _reduce_state(state: pyspiel.State) -> _Reduced:
     or (is_native(game) and _loads_by_name(game))
   ):
     return state.__reduce_ex__(2)
-  return _replayed, (game, state.history())
+  return histories.state_after, (game, state.history())
 
 
-def _replayed(game: pyspiel.Game, actions: Sequence[int]) -> pyspiel.State:
-  state = game.new_initial_state()
-  for _ in histories.replay(state, actions):
-    pass
-  return state
+_replayed = histories.state_after  # Its name in released pickles.

@@ -2,12 +2,15 @@
 
 import array
 from collections.abc import Iterator, Mapping, Sequence
+import contextlib
 import dataclasses
 import functools
 import hashlib
 import itertools
 import math
 import random
+import struct
+from typing import Any
 import weakref
 
 import numpy as np
@@ -19,7 +22,10 @@ from open_spiel_alphapsro.games.open_spiel import notes
 from open_spiel_alphapsro.games.open_spiel import pickling
 from open_spiel_alphapsro.games.open_spiel import snapshots
 from open_spiel_alphapsro.games.tables import tables as tables_lib
+from open_spiel_alphapsro.games.trees import leduc_rounds
+from open_spiel_alphapsro.games.trees import tree_cache
 from open_spiel_alphapsro.games.trees import tree_size
+from open_spiel_alphapsro.support import cache
 from open_spiel_alphapsro.support import checks
 from open_spiel_alphapsro.support import extras
 
@@ -39,6 +45,11 @@ _HISTORIES_PER_MOVE = 10
 _CHANCE = int(pyspiel.PlayerId.CHANCE)
 _SIMULTANEOUS = int(pyspiel.PlayerId.SIMULTANEOUS)
 _TERMINAL = int(pyspiel.PlayerId.TERMINAL)
+
+# The hashes of the code that walks, as it was when it was loaded.
+_code: list[str] = []
+with contextlib.suppress(OSError):
+  _code = cache.source_hashes(__name__)
 
 
 class UnwalkableError(ValueError):
@@ -165,7 +176,7 @@ class Tree:
 
   game: pyspiel.Game
   decisions: list[Decisions]
-  states: list[list[pyspiel.State]]
+  states: Sequence[Sequence[pyspiel.State]]
   sequences: np.ndarray
   payoffs: np.ndarray
   chances: np.ndarray
@@ -242,7 +253,10 @@ def _shared_walk(game: pyspiel.Game, by_tensors: bool, episodes: float) -> Tree:
       _check_type(game)
       if game in _sizes:
         _check_length(game, episodes)
-      tree = _Walker(game, by_tensors, episodes).run()
+      if by_tensors:
+        tree = _Walker(game, True, episodes).run()
+      else:
+        tree = _cached_walk(game, episodes)
     except LongWalkError:
       raise
     except UnwalkableError as error:
@@ -252,6 +266,43 @@ def _shared_walk(game: pyspiel.Game, by_tensors: bool, episodes: float) -> Tree:
     _snapshots[tree] = kind, snapshots.of(game, kind)
     _trees[id(game), by_tensors] = tree
   return tree
+
+
+def _cached_walk(game: pyspiel.Game, episodes: float) -> Tree:
+  """Loads an earlier process's walk by strings, or walks and keeps the tree."""
+  path = tree_cache.locate(game, _code)
+  if path and (kept := tree_cache.load(path, game)):
+    _check_length(game, episodes)  # It is refused where its walk would be.
+    if kept.histories > MAX_HISTORIES:
+      raise too_large(game)
+    return _unpack(game, kept)
+  walker = _Walker(game, False, episodes)
+  tree = walker.run()
+  if path:
+    tree_cache.save(path, _pack(tree, walker.histories))
+  return tree
+
+
+def _pack(tree: Tree, size: int) -> tree_cache.Walk:
+  def arrays(part: Tree | Decisions) -> dict[str, np.ndarray]:
+    return {k: v for k, v in vars(part).items() if isinstance(v, np.ndarray)}
+
+  seats = [
+    tree_cache.Seat(list(own.index), arrays(own), states)
+    for own, states in zip(tree.decisions, tree.states)
+  ]
+  return tree_cache.Walk(size, tree.magnitude, arrays(tree), seats)
+
+
+def _unpack(game: pyspiel.Game, kept: tree_cache.Walk) -> Tree:
+  decisions = [
+    Decisions(dict(zip(seat.strings, itertools.count())), **seat.arrays)  # type: ignore[arg-type]
+    for seat in kept.seats
+  ]
+  states = [seat.states for seat in kept.seats]
+  return Tree(
+    game, decisions, states, magnitude=kept.magnitude, **kept.terminals
+  )
 
 
 def _is_stale(tree: Tree) -> bool:
@@ -338,6 +389,11 @@ def hides_nothing(state: pyspiel.State) -> bool:
   return bool(information == pyspiel.GameType.Information.PERFECT_INFORMATION)
 
 
+# An information state that was met twice: its parent, its legal actions, those
+# paired with their sequences, and the last of the sequences.
+_Revisit = tuple[int, list[int], list[tuple[int, int]], int]
+
+
 class _Recorder:
   """Numbers one player's information states as the walk meets them."""
 
@@ -349,16 +405,21 @@ class _Recorder:
     self._parents: list[int] = []
     self._actions = [-1]
     self._twins: dict[int, int] = {}  # The first state with the same string.
+    self.revisits: dict[str, _Revisit] = {}
     self.states: list[pyspiel.State] = []
     self.alias_states: list[pyspiel.State] = []
 
-  def _string(self, state: pyspiel.State) -> str:
-    """Returns the index's key for a state."""
-    return state.information_state_string(self._player)
+  def visit(
+    self, state: pyspiel.State, string: str, legal: list[int], parent: int
+  ) -> int:
+    """Returns the first sequence of a state's information state.
 
-  def visit(self, state: pyspiel.State, legal: list[int], parent: int) -> int:
-    """Returns the first sequence of the state's information state."""
-    string = self._string(state)
+    Args:
+      state: The state, which may be kept.
+      string: The player's information state string in it.
+      legal: The player's legal actions in it.
+      parent: The player's last sequence before it.
+    """
     new = len(self._parents)
     i = first = self._index.setdefault(string, new)
     if i < new:
@@ -375,6 +436,9 @@ class _Recorder:
       if forgets:
         i = self._index.setdefault(_twin(string, parent), new)
         self._twins[i] = first
+      elif string not in self.revisits:
+        moves = list(zip(legal, itertools.count(self._starts[i])))
+        self.revisits[string] = parent, legal, moves, moves[-1][1]
     if i == new:
       self._parents.append(parent)
       self._actions += legal
@@ -410,23 +474,27 @@ class _TensorRecorder(_Recorder):
     self._by_tensor: dict[bytes, str] = {}
     self._aliases: dict[str, str] = {}
 
-  def _string(self, state: pyspiel.State) -> str:
-    string = super()._string(state)
+  def visit(
+    self, state: pyspiel.State, string: str, legal: list[int], parent: int
+  ) -> int:
     if string not in self._index and string not in self._aliases:
       tensor = array.array("f", state.information_state_tensor(self._player))
       digest = hashlib.blake2b(tensor, digest_size=16).digest()
       if (first := self._by_tensor.setdefault(digest, string)) != string:
         self._aliases[string] = first
         self.alias_states.append(state)
-    return self._aliases.get(string, string)
+    string = self._aliases.get(string, string)
+    return super().visit(state, string, legal, parent)
 
   def finish(self) -> Decisions:
     aliases = {key: self._index[first] for key, first in self._aliases.items()}
     return dataclasses.replace(super().finish(), aliases=aliases)
 
 
-# A state, its chance probability, and each player's last sequence.
-_Node = tuple[pyspiel.State, float, tuple[int, ...]]
+def _joint_child(state: pyspiel.State, actions: Sequence[int]) -> pyspiel.State:
+  child = state.clone()
+  child.apply_actions(actions)
+  return child
 
 
 class _Walker:
@@ -439,15 +507,23 @@ class _Walker:
     self._players = range(game.num_players())
     recorder = _TensorRecorder if by_tensors else _Recorder
     self._recorders = [recorder(game, player) for player in self._players]
-    self._histories, self._estimated = 1, False
+    self.histories, self._estimated = 1, False
+    self._check_at = min(_ESTIMATE_AT_HISTORIES, MAX_HISTORIES)
     self._has_many_actions = game.num_distinct_actions() > _MANY_ACTIONS
+    size = len(self._players)
+    self._row = np.dtype(
+      [("sequences", "i", size), ("chance", "d"), ("returns", "d", size)]
+    )
+    self._pack = struct.Struct(f"={size}i{size + 1}d").pack
+    is_leduc = leduc_rounds.applies(game)
+    self._rounds = leduc_rounds.Rounds(size) if is_leduc else None
 
   def _count(self, children: int) -> None:
     """Counts a state's children before they are made, as they may be many."""
-    self._histories += children
-    if self._histories > MAX_HISTORIES:
+    self.histories += children
+    if self.histories > MAX_HISTORIES:
       raise too_large(self._game)
-    if self._histories > _ESTIMATE_AT_HISTORIES and not self._estimated:
+    if self.histories > _ESTIMATE_AT_HISTORIES and not self._estimated:
       self._estimate()
 
   def _joint_options(self, state: pyspiel.State) -> list[list[int]]:
@@ -461,28 +537,18 @@ class _Walker:
     return options
 
   def _estimate(self) -> None:
-    self._estimated = True
+    self._estimated, self._check_at = True, MAX_HISTORIES
     _check_length(self._game, self._episodes)
 
   def run(self) -> Tree:
-    sequences = array.array("i")
-    returns, chances = array.array("d"), array.array("d")
-    root = self._game.new_initial_state(), 1.0, (0,) * len(self._players)
-    path: list[Iterator[_Node]] = [iter([root])]
-    while path:
-      for state, odds, last in path[-1]:
-        player = state.current_player()
-        if player != _TERMINAL:
-          path.append(self._children(state, player, odds, last))
-          if len(path) > _ESTIMATE_AT_DEPTH and not self._estimated:
-            self._estimate()
-          break
-        sequences.extend(last)
-        returns.extend(state.returns())
-        chances.append(odds)
-      else:
-        path.pop()
-    utilities = np.asarray(returns).reshape(len(chances), -1).T
+    size = len(self._players)
+    try:
+      terminals, _ = self._below(
+        [0] * size, self._game.new_initial_state(), 1.0
+      )
+    except struct.error:
+      raise ValueError(f"{self._game} must return {size} payoffs.") from None
+    chances, utilities = terminals["chance"].copy(), terminals["returns"].T
     if not np.isfinite(utilities).all():
       player = np.argwhere(~np.isfinite(utilities))[0, 0]
       raise ValueError(f"Player {player} has a payoff that is not finite.")
@@ -490,43 +556,119 @@ class _Walker:
       self._game,
       [recorder.finish() for recorder in self._recorders],
       [recorder.states for recorder in self._recorders],
-      np.ascontiguousarray(np.asarray(sequences).reshape(len(chances), -1).T),
-      np.ascontiguousarray(utilities * np.asarray(chances)),
-      np.array(chances),
+      terminals["sequences"].T.copy(),
+      np.multiply(utilities, chances, order="C"),
+      chances,
       float(np.abs(utilities).max()),
       [r.alias_states for r in self._recorders] if self._by_tensors else (),
     )
 
-  def _children(
-    self, state: pyspiel.State, player: int, odds: float, last: tuple[int, ...]
-  ) -> Iterator[_Node]:
-    if player == _CHANCE:
-      outcomes = state.chance_outcomes()
-      self._count(len(outcomes))
-      for action, probability in outcomes:
-        yield state.child(action), odds * probability, last
-    elif player == _SIMULTANEOUS:
-      choices = [
-        self._choices(state, k, legal, last[k])
-        for k, legal in enumerate(self._joint_options(state))
-      ]
-      for joint in itertools.product(*choices):
-        after, actions = zip(*joint)
-        child = state.clone()
-        child.apply_actions(actions)
-        yield child, odds, after
-    else:
-      head, tail = last[:player], last[player + 1 :]
-      legal = state.legal_actions(player)
-      self._count(len(legal))
-      for sequence, action in self._choices(state, player, legal, last[player]):
-        yield state.child(action), odds, (*head, sequence, *tail)
+  def _below(
+    self, sequences: list[int], state: pyspiel.State, odds: float
+  ) -> tuple[np.ndarray, int]:
+    """Returns the terminals below a state, and the number of histories."""
+    before = self.histories
+    rows = self._terminals(state, [*sequences, odds])
+    return np.frombuffer(rows, self._row), self.histories - before
+
+  def _terminals(self, child: pyspiel.State, last: list[Any]) -> bytearray:
+    """Returns each terminal's sequences, chance probability and returns.
+
+    Any step here costs about as much as a call to OpenSpiel, so a turn in a
+    known information state calls nothing else. Copying a state costs most, so
+    that state becomes its own last child.
+
+    Args:
+      child: The state to start from.
+      last: Each player's last sequence, and then the chance probability. A move
+        is an action and what it puts in the mover's part of this list.
+    """
+    size, rows, pack = len(self._players), bytearray(), self._pack
+    revisits = [recorder.revisits for recorder in self._recorders]
+    kind = type(child)
+    player_in, returns_of = kind.current_player, kind.returns
+    actions_in, string_of = kind.legal_actions, kind.information_state_string
+    child_of, apply = kind.child, kind.apply_action
+    mover: int | slice
+    moves: Iterator[tuple[Any, Any]]
+    path = []
+    if (player := player_in(child)) == _TERMINAL:
+      return bytearray(pack(*last, *returns_of(child)))
+    while True:
+      state, final = child, None
+      if player >= 0:
+        mover, step, before = player, child_of, last[player]
+        legal = actions_in(state, player)
+        self.histories += len(legal)
+        if self.histories > self._check_at:
+          self._count(0)
+        known = revisits[player].get(string := string_of(state, player))
+        if known and known[0] == before and known[1] == legal:
+          moves, final = iter(known[2]), known[3]
+        else:
+          self._check_depth(len(path))
+          legal, own = self._choices(state, player, string, legal, before)
+          moves = zip(legal, own)
+      elif player == _CHANCE:
+        self._check_depth(len(path))
+        mover, step, before = size, child_of, last[size]
+        outcomes = state.chance_outcomes()
+        self._count(len(outcomes))
+        moves = iter([(action, before * p) for action, p in outcomes])
+        if self._rounds and state.move_number() >= size:
+          walk = functools.partial(self._below, last[:size])
+          below, spared = self._rounds.below(state, before, walk)
+          self._count(spared)
+          rows += below
+          moves = iter(())
+      else:
+        self._check_depth(len(path))
+        mover, step, before = slice(size), _joint_child, last[:size]
+        moves = self._joint_moves(state, before)
+      while True:
+        for action, after in moves:
+          last[mover] = after
+          if after == final:
+            apply(child := state, action)
+          else:
+            child = step(state, action)
+          if (player := player_in(child)) != _TERMINAL:
+            break
+          rows += pack(*last, *returns_of(child))
+        else:
+          last[mover] = before
+          if not path:
+            return rows
+          state, moves, final, mover, step, before = path.pop()
+          continue
+        path.append((state, moves, final, mover, step, before))
+        break
+
+  def _check_depth(self, depth: int) -> None:
+    if depth + 2 > _ESTIMATE_AT_DEPTH and not self._estimated:
+      self._estimate()
+
+  def _joint_moves(
+    self, state: pyspiel.State, last: list[int]
+  ) -> Iterator[tuple[Sequence[int], Sequence[int]]]:
+    """Returns each profile of actions, with the players' sequences after it."""
+    choices = []
+    for k, legal in enumerate(self._joint_options(state)):
+      string = state.information_state_string(k) if legal else ""
+      choices.append(self._choices(state, k, string, legal, last[k]))
+    actions, sequences = zip(*choices)
+    return zip(itertools.product(*actions), itertools.product(*sequences))
 
   def _choices(
-    self, state: pyspiel.State, player: int, legal: list[int], last: int
-  ) -> list[tuple[int, int]]:
-    """Returns the player's (sequence, action) pairs in a state."""
+    self,
+    state: pyspiel.State,
+    player: int,
+    string: str,
+    legal: list[int],
+    last: int,
+  ) -> tuple[list[int], Sequence[int]]:
+    """Returns the player's actions in a state, and the sequence of each."""
     if not legal:  # The player sits out a simultaneous move.
-      return [(last, 0)]
-    first = self._recorders[player].visit(state, legal, last)
-    return list(enumerate(legal, first))
+      return [0], [last]
+    first = self._recorders[player].visit(state, string, legal, last)
+    return legal, range(first, first + len(legal))
