@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 import dataclasses
 import math
-from typing import Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 import scipy
@@ -11,7 +11,6 @@ import scipy
 from open_spiel_alphapsro import errors
 from open_spiel_alphapsro import types
 from open_spiel_alphapsro.games.tables import tables as tables_lib
-from open_spiel_alphapsro.ranking import many_populations
 from open_spiel_alphapsro.ranking import one_population
 from open_spiel_alphapsro.ranking.graph import lines as lines_lib
 from open_spiel_alphapsro.ranking.graph import models
@@ -19,11 +18,14 @@ from open_spiel_alphapsro.ranking.markov import budgets
 from open_spiel_alphapsro.ranking.markov import wide
 from open_spiel_alphapsro.support import checks
 
+if TYPE_CHECKING:
+  from open_spiel_alphapsro.ranking import many_populations
+
 # Up to this value of α · m · payoff gap, wide numbers have exact orders.
 _MAX_EXPONENT = 1e14
 
 _Graph: TypeAlias = (
-  one_population.ResponseGraph | many_populations.ResponseGraph
+  "one_population.ResponseGraph | many_populations.ResponseGraph"
 )
 _Names: TypeAlias = Sequence[object] | np.ndarray
 _Labels: TypeAlias = _Names | dict[int, Any]
@@ -387,4 +389,7 @@ def estimate_memory(shape: Sequence[int], *, alpha: float | None = None) -> int:
 def _graph_type(shape: Sequence[int]) -> type[_Graph]:
   if len(shape) == 1:
     return one_population.ResponseGraph
+  # Most of this folder is for several populations, and is slow to import.
+  from open_spiel_alphapsro.ranking import many_populations
+
   return many_populations.ResponseGraph
