@@ -149,15 +149,11 @@ def above_scores(
     if i and any(map(numbers.is_number, cells[1:])) and cells[0][:1] != "#"
   )
   if start := 0 if keys else next(starts, 0):
-    scored = [
-      i for i, c in enumerate(head[start][1]) if i and numbers.is_number(c)
-    ]
-    while (
-      start > 1
-      and all(  # The first lines may lack their scores.
-        numbers.is_blank("".join(head[start - 1][1][i : i + 1])) for i in scored
-      )
-    ):
+    cells = enumerate(head[start][1])
+    scored = [i for i, cell in cells if i and numbers.is_number(cell)]
+    for _, above in head[start - 1 : 0 : -1]:  # First lines may lack scores.
+      if not all(numbers.is_blank(above[i]) for i in scored if i < len(above)):
+        break
       start -= 1
     found: Sequence[titles.Column] = columns(head[start - 1][1], head[start:])
   else:

@@ -108,8 +108,8 @@ def read(
   """Returns the game in which an agent wins the tasks where it scores more."""
   options.applied("transpose", "score", "entrant", "match")
   by_task = by_task != bool(options.transpose)
-  given = (*options.entrant, *options.match)
-  names = keys.one(columns, given[0]) if given else _names(columns)
+  given = ",".join(map(str, (*options.entrant, *options.match)))
+  names = keys.one(columns, given) if given else _names(columns)
   others = [column for column in columns if column is not names]
   weights = columns_lib.weight(others, options) if by_task else []
   others = titles.without(others, weights)
