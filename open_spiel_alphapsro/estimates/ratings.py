@@ -38,6 +38,8 @@ _ROUNDS = 4
 _WEAK = 0.1
 # The variance of six even matches, as which the model's own is believed.
 _PRIOR_SCATTER = 1.5
+# Two entrants are far apart if no chain of so many matches links them.
+_CHAIN = 5
 # Random solves that give the variances of a large fit, in batches.
 _PROBES = 5, 20
 
@@ -94,6 +96,22 @@ def groups(entries: entries_lib.Entries) -> np.ndarray:
   return scipy.sparse.csgraph.connected_components(links, directed=False)[1]
 
 
+def _are_far_apart(entries: entries_lib.Entries, logs: np.ndarray) -> bool:
+  """Whether only a long chain of matches links the best regular to another."""
+  played = np.bincount(entries.entrant, entries.weight[entries.match])
+  if not len(ids := np.flatnonzero(played >= PROVISIONAL)):
+    return False
+  best = ids[logs[ids].argmax()]
+  reached = np.arange(len(logs)) == best
+  for _ in range(_CHAIN):
+    met = np.bincount(entries.match, reached[entries.entrant]) > 0
+    reached[entries.entrant[met[entries.match]]] = True
+    if reached[ids].all():
+      return False
+  labels = groups(entries)
+  return labels[best] in labels[ids[~reached[ids]]]
+
+
 class Fit:
   """The strengths of all entrants, in log-odds.
 
@@ -122,6 +140,12 @@ class Fit:
       prior = self._next_prior()
       self._model.add_draws(self.hessian)
     self._finish(prior, sides)
+    if _are_far_apart(entries, self.effects):
+      self.notes.append(
+        f"No chain of {_CHAIN} matches links the best to some others. Where "
+        "entrants meet only their like, the ratings are squeezed together, and "
+        "their intervals can be too narrow."
+      )
     self._advantage_error: float | None = None
     if favoured.any():
       row = self._model.solve(self.hessian, np.eye(size + 2, 1, -size))

@@ -338,3 +338,15 @@ def test_an_estimate_from_before_ratings_opens():
   for name in (*vars(rate(duels((0, 1, 1, 3)))), "disagreement"):
     del vars(found)[name]
   assert "ratings=None" in repr(pickle.loads(pickle.dumps(found)))
+
+
+@pytest.mark.parametrize("reach, warned", [(1, True), (11, False)])
+def test_a_ladder_of_neighbours_gets_a_warning(tmp_path, reach, warned):
+  pairs = [
+    (i, j) for i in range(12) for j in range(i + 1, 12) if j - i <= reach
+  ]
+  lines = [f"e{i},e{j},7,4" for i, j in pairs for _ in range(10)]
+  path = tmp_path / "log.csv"
+  path.write_text("\n".join(["a,b,wins,losses", *lines]))
+  found = ap.estimate(ap.read_results(path, missing="estimate"), draws=10)
+  assert any("No chain" in note for note in found.notes) == warned
