@@ -3,4 +3,4 @@
 import os
 
 # Times include the walk of the game tree, in child processes too.
-os.environ["ALPHAPSRO_DISABLE_TREE_CACHE"] = "1"
+os.environ.setdefault("ALPHAPSRO_DISABLE_TREE_CACHE", "1")

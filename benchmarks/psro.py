@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import io
+import itertools
 import os
 import pathlib
 import subprocess
@@ -20,6 +21,7 @@ import pyspiel
 
 from benchmarks import harness
 import open_spiel_alphapsro as ap
+from open_spiel_alphapsro.games.trees import tree
 from open_spiel_alphapsro.plugin import best_response_oracle as our_oracles
 from open_spiel_alphapsro.plugin import psro_v2 as our_solvers
 from open_spiel_alphapsro.plugin import rl_policy
@@ -50,7 +52,7 @@ def script(
 
 
 def _run_psro(name: str, iterations: int) -> None:
-  # A newly loaded game is walked anew.
+  # A newly loaded game is walked anew: benchmarks turn the cache off.
   ap.run_psro(pyspiel.load_game(name), oracle="br", iterations=iterations)
 
 
@@ -127,25 +129,87 @@ def leduc_with_prd() -> None:
   harness.report(label.format(*times), times[0] / times[1], "x", at_most=3)
 
 
-def start_up() -> None:
-  """Whole commands, as multiples of importing NumPy."""
+def _recurse(state: pyspiel.State) -> None:
+  """Asks OpenSpiel what a walk must know, and keeps nothing."""
+  if state.is_terminal():
+    state.returns()
+  elif state.is_simultaneous_node():
+    players = range(state.num_players())
+    for player in players:
+      state.information_state_string(player)
+    for actions in itertools.product(*map(state.legal_actions, players)):
+      child = state.clone()
+      child.apply_actions(actions)
+      _recurse(child)
+  else:
+    if not state.is_chance_node():
+      state.information_state_string()
+    for action in state.legal_actions():
+      _recurse(state.child(action))
 
-  def time(*args: str) -> float:
-    run = functools.partial(
-      subprocess.run, [sys.executable, *args], check=True, capture_output=True
-    )
-    run()
-    return harness.seconds(run, 9)
 
-  bare, command = time("-c", "import numpy"), ("-m", "open_spiel_alphapsro")
-  for args, target in (
-    (["--help"], 2),
-    (["rank", "examples/data/win_rates.csv"], 8),
-    (["rank", "examples/data/matches.csv"], None),
+def _walk(name: str) -> float:
+  return harness.seconds(functools.partial(tree.walk, pyspiel.load_game(name)))
+
+
+def walk() -> None:
+  """The walk beside a bare recursion, and from the cache in a later process."""
+  for name, target in (
+    ("leduc_poker(players=3)", 1),
+    ("kuhn_poker(players=5)", None),
+    ("liars_dice", None),
+    ("oshi_zumo(coins=5,horizon=5)", None),
   ):
-    seconds = time(*command, *args)
-    label = f"alphapsro {' '.join(args)} ({seconds:.2g} s against {bare:.2g} s)"
-    harness.report(label, seconds / bare, "x", at_most=target)
+    root = pyspiel.load_game(name).new_initial_state()
+    bare = harness.seconds(functools.partial(_recurse, root))
+    with (
+      tempfile.TemporaryDirectory() as folder,
+      mock.patch.dict(
+        os.environ, NUMBA_CACHE_DIR=folder, ALPHAPSRO_DISABLE_TREE_CACHE="0"
+      ),
+    ):
+      first, again = (harness.isolated(_walk, name)[0] for _ in range(2))
+    label = f"{name}, walked and stored ({first:.2g} s against {bare:.2g} s)"
+    harness.report(label, first / bare, "x", at_most=target)
+    harness.report("in a later process", again, "s", at_most=target)
+
+
+def start_up() -> None:
+  """Whole commands, as multiples of importing NumPy, each timed in turn."""
+
+  def compare(args: str, target: float | None, **variables: str) -> None:
+    runs = [
+      functools.partial(
+        subprocess.run,
+        [sys.executable, *line],
+        env=os.environ | variables,
+        check=True,
+        capture_output=True,
+      )
+      for line in (
+        ["-c", "import numpy"],
+        ["-m", "open_spiel_alphapsro", *args.split()],
+      )
+    ]
+    times = [list(map(harness.seconds, runs)) for _ in range(10)]
+    bare, ours = np.median(times[1:], axis=0)
+    label = f"alphapsro {args} ({ours:.2g} s against {bare:.2g} s)"
+    harness.report(label, ours / bare, "x", at_most=target)
+
+  # An install has its bytecode, which a checkout may lack.
+  with tempfile.TemporaryDirectory() as folder:
+    for args, target in (
+      ("--help", 2),
+      ("rank examples/data/win_rates.csv", 8),
+      ("rank examples/data/matches.csv", 6),
+      ("rank examples/data/races.csv", None),
+    ):
+      compare(
+        args, target, PYTHONDONTWRITEBYTECODE="", PYTHONPYCACHEPREFIX=folder
+      )
+  if sys.dont_write_bytecode:
+    print("Where Python may write no bytecode:")
+    compare("rank examples/data/matches.csv", None)
 
 
 def _bytes_written() -> int:
@@ -204,6 +268,7 @@ if __name__ == "__main__":
     replicator_dynamics,
     leduc_with_prd,
     checkpoints,
+    walk,
     start_up,
     compiling,
   )

@@ -1,6 +1,7 @@
 """Dispatches `alphapsro COMMAND`, and turns every failure into one line."""
 
 from collections.abc import Sequence
+import contextlib
 import importlib
 import io
 import os
@@ -11,6 +12,7 @@ import warnings
 
 import open_spiel_alphapsro as ap
 from open_spiel_alphapsro.cli import interrupts
+from open_spiel_alphapsro.cli import start_up
 from open_spiel_alphapsro.reporting import text
 from open_spiel_alphapsro.support import checks
 
@@ -59,7 +61,10 @@ def _dispatch(argv: Sequence[str] | None) -> None:
     print(f"alphapsro {ap.__version__}")
     return
   name = checks.choice("command", args[0], _COMMANDS)
-  with interrupts.exiting_at_once():
+  # A program that calls `main` with its own arguments keeps its process as it
+  # is, and its stderr quiet.
+  imports = start_up.quick_imports if argv is None else contextlib.nullcontext
+  with interrupts.exiting_at_once(), imports():
     from absl import flags
 
     from open_spiel_alphapsro.support import compile_cache
@@ -70,7 +75,6 @@ def _dispatch(argv: Sequence[str] | None) -> None:
   if _HELP.intersection(args):
     print(f"{command.__doc__}\nFlags:\n{_describe(values)}")
     return
-  # A program that calls `main` with its own arguments keeps its stderr quiet.
   compile_cache.always_announce = argv is None
   flags.FLAGS.mark_as_parsed()  # absl.logging warns otherwise.
   args = getattr(command, "expand", list)(args)

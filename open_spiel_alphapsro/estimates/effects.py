@@ -110,9 +110,7 @@ class Component:
   def draw(self, rng: np.random.Generator) -> np.ndarray:
     """Returns [C] values."""
     normals = rng.standard_normal(self._design.size)
-    shifts = scipy.linalg.solve_triangular(
-      self._factor, normals, check_finite=False
-    )
+    shifts, _ = scipy.linalg.lapack.dtrtrs(self._factor, normals)
     changes = self._follows * self._design.sums(shifts)
     if self._widths is not None:
       changes += self._widths * rng.standard_normal(len(changes), np.float32)
@@ -201,9 +199,7 @@ class Model:
       factor = scipy.linalg.cholesky(
         hessian.T, overwrite_a=True, check_finite=False
       )
-      step = scipy.linalg.cho_solve(
-        (factor, False), gradient, check_finite=False
-      )
+      step, _ = scipy.linalg.lapack.dpotrs(factor, gradient)
       rise = gradient @ step
       if rise < 1e-3:  # The step is a thirtieth of a standard deviation.
         self._modes.setdefault(tuple(point), effects)

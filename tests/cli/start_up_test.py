@@ -121,6 +121,29 @@ def test_a_command_imports_only_what_it_needs(tmp_path):
   assert status == 0, err
 
 
+def test_a_log_is_ranked_without_the_slow_imports():
+  code = """
+    import gc, sys
+    from open_spiel_alphapsro.cli import main
+    assert main.main() == 0 and gc.isenabled()
+    print(*sys.modules)
+    import numpy as np
+    np.testing.assert_equal(1, 1)
+    assert np.testing is sys.modules["numpy.testing"]
+  """
+  log = processes.ROOT / "examples/data/matches.csv"
+  unused = {
+    "numba.np.arraymath",
+    "numpy.f2py",
+    "open_spiel_alphapsro.ranking.many_populations",
+  }
+  # The first run may have to compile.
+  assert any(
+    unused.isdisjoint(processes.output(code, "rank", log).split())
+    for _ in range(2)
+  )
+
+
 def test_the_first_run_says_that_it_compiles(tmp_path):
   (tmp_path / "rates.csv").write_text(",a,b\na,0.5,0.7\nb,0.3,0.5\n")
   command = [sys.executable, "-m", "open_spiel_alphapsro", "rank", "rates.csv"]

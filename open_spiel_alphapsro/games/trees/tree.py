@@ -300,9 +300,8 @@ def _unpack(game: pyspiel.Game, kept: tree_cache.Walk) -> Tree:
     for seat in kept.seats
   ]
   states = [seat.states for seat in kept.seats]
-  return Tree(
-    game, decisions, states, magnitude=kept.magnitude, **kept.terminals
-  )
+  rest: dict[str, Any] = {"magnitude": kept.magnitude, **kept.terminals}
+  return Tree(game, decisions, states, **rest)
 
 
 def _is_stale(tree: Tree) -> bool:
@@ -591,7 +590,7 @@ class _Walker:
     child_of, apply = kind.child, kind.apply_action
     mover: int | slice
     moves: Iterator[tuple[Any, Any]]
-    path = []
+    path: list[tuple[Any, ...]] = []
     if (player := player_in(child)) == _TERMINAL:
       return bytearray(pack(*last, *returns_of(child)))
     while True:
