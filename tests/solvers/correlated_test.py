@@ -256,3 +256,13 @@ def test_welfare_is_greatest_where_even_play_violates_nothing():
   table = np.eye(16)
   pi = ap.correlated_equilibrium([table, table], False, "welfare").pi
   assert helpers.l1(pi, table.ravel() / 16) < 1e-8
+
+
+@KINDS
+@pytest.mark.parametrize("size", [1e6, 1e9, 1e12])
+@pytest.mark.parametrize("transfer", [0, 1])
+def test_a_forfeit_hides_no_gain(transfer, size, coarse):
+  tables = np.random.default_rng(1).normal(size=(2, 5, 5))
+  tables[:, 0, 0] = -size, transfer * size
+  pi = ap.correlated_equilibrium(tables, coarse).pi
+  assert (equilibria.incentives(tables, coarse) @ pi).max() < 1e-8

@@ -19,7 +19,7 @@ _NEWTON_STEPS = 60
 _BACKTRACKS = 30
 # Gradient steps go on while this many of them halve the error, or one for each
 # hundred incentives, since the interior-point method then costs more.
-_PATIENCE = 30
+_PATIENCE = 50
 
 
 def _masses(charges: np.ndarray, prior: np.ndarray) -> np.ndarray:

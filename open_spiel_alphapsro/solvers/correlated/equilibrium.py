@@ -23,6 +23,8 @@ from open_spiel_alphapsro.support import memory
 
 # Strategies whose gains differ by less are clones.
 _SAME = 1e-12
+# A forfeit dwarfs the gains that are a smaller share of it.
+_DWARFED = 1e-5
 
 
 def correlated_equilibrium(
@@ -94,34 +96,63 @@ def solve(
     8 * (4 * len(shape) + 24) * tables[0].size + 64 * sum(n * n for n in shape),
     f"A correlated equilibrium of a game of shape {shape}",
   )
-  gains, _ = base.as_gains(tables, tie_tolerance)
+  gains, units = base.as_gains(tables, tie_tolerance)
   rewards = _welfare(tables, tie_tolerance) if welfare else np.zeros(shape)
-  kind = incentives_lib.Coarse if coarse else incentives_lib.Conditional
   with blas.one_thread(), np.errstate(all="ignore"):
-    kept, groups = zip(
-      *(_clones([*gains, rewards], k) for k in range(len(shape)))
+    joint, typical = None, list(map(_typical_gain, tables, gains, units))
+    if min(typical) < 1:
+      rescaled = list(map(np.divide, gains, typical))
+      joint = _search(rescaled, rewards, repeats, coarse)
+    if joint is None:
+      joint = _search(gains, rewards, repeats, coarse)
+  if joint is None:
+    raise errors.ConvergenceError(
+      f"No correlated equilibrium of a game of shape {shape} was found within "
+      f"{errors.ACCURACY:g}."
     )
-    counts = list(map(np.bincount, groups, repeats))
-    prior = arenas.product([count / count.sum() for count in counts])
-    shares = arenas.product(
-      [r / c[g] for r, c, g in zip(repeats, counts, groups)]
-    )
-    whole = merged = kind(gains)
-    if prior.shape != shape:
-      gains = [table[np.ix_(*kept)] for table in gains]
-      merged, rewards = kind(gains), rewards[np.ix_(*kept)]
-    candidates = _candidates(merged, prior.ravel(), rewards.ravel())
-    if not coarse and not rewards.any():
-      candidates = itertools.chain(_products(gains, prior), candidates)
-    for masses in candidates:
-      joint = masses.reshape(prior.shape)[np.ix_(*groups)] * shares
-      joint /= joint.sum()
-      if whole.gap(joint.ravel()) <= errors.ACCURACY:
-        return joint
-  raise errors.ConvergenceError(
-    f"No correlated equilibrium of a game of shape {shape} was found within "
-    f"{errors.ACCURACY:g}."
+  return joint
+
+
+def _typical_gain(table: np.ndarray, gains: np.ndarray, unit: float) -> float:
+  """Returns a player's median gain if a forfeit dwarfs it, and otherwise 1."""
+  losses = gains < 0
+  if 2 * np.count_nonzero(gains < -_DWARFED) >= np.count_nonzero(losses):
+    return 1
+  median = -np.median(gains[losses])
+  # Gains that are also small beside their own payoffs are those of near-clones.
+  floor = _DWARFED * np.median(np.abs(table)) / unit
+  return float(median) if median > max(floor, 1e-13) else 1
+
+
+def _search(
+  gains: Sequence[np.ndarray],
+  rewards: np.ndarray,
+  repeats: Sequence[np.ndarray],
+  coarse: bool,
+) -> np.ndarray | None:
+  """Merges clones, and returns the first candidate that passes the check."""
+  kept, groups = zip(
+    *(_clones([*gains, rewards], k) for k in range(len(gains)))
   )
+  counts = list(map(np.bincount, groups, repeats))
+  prior = arenas.product([count / count.sum() for count in counts])
+  shares = arenas.product(
+    [r / c[g] for r, c, g in zip(repeats, counts, groups)]
+  )
+  kind = incentives_lib.Coarse if coarse else incentives_lib.Conditional
+  whole = merged = kind(gains)
+  if prior.shape != whole.shape:
+    gains = [table[np.ix_(*kept)] for table in gains]
+    merged, rewards = kind(gains), rewards[np.ix_(*kept)]
+  candidates = _candidates(merged, prior.ravel(), rewards.ravel())
+  if not coarse and not rewards.any():
+    candidates = itertools.chain(_products(gains, prior), candidates)
+  for masses in candidates:
+    joint = masses.reshape(prior.shape)[np.ix_(*groups)] * shares
+    joint /= joint.sum()
+    if whole.gap(joint.ravel()) <= errors.ACCURACY:
+      return joint
+  return None
 
 
 def _welfare(

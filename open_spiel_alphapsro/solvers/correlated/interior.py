@@ -106,6 +106,7 @@ def solve(
   rows = np.arange(incentives.count if careful else 0)
   first = incentives.missing(incentives.under(prior) + 1, rows)
   rows = np.union1d(rows, first)  # As if all were violated, so never empty.
+  require(len(rows))
   primal = np.concatenate([prior, np.full(len(rows), 0.1 if slack else 1e-4)])
   point = _Point(primal, (1 + scale / size) / primal, 0.0)
   answer, least, waited = None, np.inf, 0
@@ -115,6 +116,7 @@ def solve(
       rooms = np.maximum(excess[new], np.median(point.primal[size:]))
       point = point.with_rooms(size + np.searchsorted(rows, new), rooms)
       rows = np.union1d(rows, new)
+      require(len(rows))
     masses, room = point.primal[:size], point.primal[size:]
     bounds, prices = point.dual[:size], point.dual[size:]
     slope = masses / prior - rewards - bounds + point.level
@@ -132,7 +134,6 @@ def solve(
         answer, least = masses, error
     if least < _TOLERANCE or waited > _PATIENCE:
       break
-    require(len(rows))
     misses = excess[rows] + room
     toward = _newton(incentives, rows, prior, point, slope, misses, careful)
     move = _corrected(point, toward, in_step=not slack)

@@ -36,9 +36,9 @@ def by_cholesky(
   # Subtracting the means would fill the blocks in. A last row of ones has the
   # same effect.
   sums = incentives.under(weights)[rows]
-  border = np.c_[incentives.gram(weights, rows, rows[rest]), sums]
-  corner = np.vstack([border[rest], np.r_[sums[rest], weights.sum()]])
-  diagonal = np.abs(corner.diagonal()) + np.r_[extra[rest], 0]
+  border = np.column_stack([incentives.gram(weights, rows, rows[rest]), sums])
+  corner = np.vstack([border[rest], np.append(sums[rest], weights.sum())])
+  diagonal = np.abs(corner.diagonal()) + np.append(extra[rest], 0)
   reduced, roots = np.empty_like(border), {}
   for ridge in _RIDGES:
     for run, block in blocks:
@@ -59,7 +59,7 @@ def by_cholesky(
     result = vector.copy()
     for run, _ in blocks:
       result[run] = blas.dtrsv(roots[run.start], result[run], trans=1)
-    left = np.r_[vector[rest], 0] - result[lead] @ reduced[lead]
+    left = np.append(vector[rest], 0) - result[lead] @ reduced[lead]
     tail = lapack.dpotrs(root, left)[0]
     result[rest] = tail[:-1]
     result[lead] -= reduced[lead] @ tail
