@@ -86,6 +86,44 @@ def large() -> None:
       harness.report(f"{name}, {game} at iteration {iterations}", seconds, "s")
 
 
+def _task_game(tasks: int, agents: int, seed: int) -> list[np.ndarray]:
+  """Two players pick agents to win a task, which a third picks to part them."""
+  normal = np.random.default_rng(seed).normal
+  scores = normal(size=(tasks, 3)) @ normal(size=(3, agents))
+  scores += normal(size=agents) + 0.5 * normal(size=(tasks, agents))
+  scores /= np.ptp(scores, axis=1, keepdims=True)
+  lead = scores[:, :, None] - scores[:, None]
+  return [np.abs(lead), lead, -lead]
+
+
+def task_games() -> None:
+  """Degenerate games of tasks and agents, against random ones of each shape."""
+  solve = functools.partial(ap.correlated_equilibrium, coarse=False)
+  for tasks, agents, seed in (50, 20, 0), (50, 20, 1), (30, 30, 2), (99, 12, 3):
+    shape = 3, tasks, agents, agents
+    random, degenerate = (
+      harness.seconds(functools.partial(solve, tables), 3)
+      for tables in (
+        np.random.default_rng(seed).normal(size=shape),
+        _task_game(tasks, agents, seed),
+      )
+    )
+    label = f"mgce, {tasks} tasks, {agents} agents ({degenerate:.2g} s)"
+    harness.report(label, degenerate / random, "x a random game", at_most=20)
+
+
+def correlated_run() -> None:
+  """100 iterations of Leduc with a CE, against the same with Nash."""
+  run = functools.partial(ap.run_psro, pyspiel.load_game("leduc_poker"))
+  run("mgce", "br", iterations=2)
+  ours, nash = (
+    harness.seconds(functools.partial(run, name, "br"))
+    for name in ("mgce", "nash")
+  )
+  harness.report("Leduc with mgce", ours, "s", at_most=60)
+  harness.report("The same", ours / nash, "x the run with Nash")
+
+
 def _joint_psro(module: Any) -> tuple[float, list[float]]:
   """Returns the time of ten iterations, and the last two kinds of gap."""
   gaps: list[float] = []
@@ -127,4 +165,6 @@ def learned() -> None:
 
 
 if __name__ == "__main__":
-  harness.main(strength, correlated, large, joint_psro, learned)
+  harness.main(
+    strength, correlated, large, task_games, correlated_run, joint_psro, learned
+  )
