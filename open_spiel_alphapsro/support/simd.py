@@ -144,8 +144,8 @@ def _cells(array: np.ndarray, offset: int, lanes: int) -> np.ndarray:
 pair = _operation(lambda x: np.full(2, x), lambda _, vector: vector, _PAIR)
 quad = _operation(lambda x: np.full(4, x), lambda _, vector: vector, _QUAD)
 # These take a contiguous array, and an offset in it.
-load_pair = _operation(lambda *at: _cells(*at, 2).copy(), _load, _PAIR)
-load_quad = _operation(lambda *at: _cells(*at, 4).copy(), _load, _QUAD)
+load_pair = _operation(lambda a, i: _cells(a, i, 2).copy(), _load, _PAIR)
+load_quad = _operation(lambda a, i: _cells(a, i, 4).copy(), _load, _QUAD)
 store = _operation(
   lambda a, i, x: np.copyto(_cells(a, i, len(x)), x), _store, types.none
 )
