@@ -10,7 +10,6 @@ import math
 import weakref
 
 import numpy as np
-import scipy
 
 from open_spiel_alphapsro import errors
 from open_spiel_alphapsro.estimates import disagreement as disagreement_lib
@@ -275,11 +274,8 @@ def _groups(results: results_lib.Results) -> np.ndarray:
     sizes = sizes[:1]
   elif len(sizes) > 1:
     profiles = profiles + np.cumsum([0, *sizes[:-1]])[:, None]
-  ends = np.tile(profiles[0], len(profiles) - 1), profiles[1:].ravel()
-  links = scipy.sparse.coo_array(
-    (np.ones(len(ends[0])), ends), (sum(sizes),) * 2
-  )
-  return scipy.sparse.csgraph.connected_components(links, directed=False)[1]
+  firsts = np.tile(profiles[0], len(profiles) - 1)
+  return ratings_lib.linked(firsts, profiles[1:].ravel(), sum(sizes))
 
 
 def group_notes(results: results_lib.Results) -> list[str]:

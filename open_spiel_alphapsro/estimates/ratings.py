@@ -86,17 +86,23 @@ def has_scores(entries: entries_lib.Entries) -> bool:
   return bool(len(sizes) and sizes.min() < sizes.max() and not shares)
 
 
-def groups(entries: entries_lib.Entries) -> np.ndarray:
-  """Returns [N] each entrant's group. No match links two groups."""
-  same = entries.match[1:] == entries.match[:-1]
-  ends = entries.entrant[1:][same], entries.entrant[:-1][same]
+def linked(first: np.ndarray, second: np.ndarray, size: int) -> np.ndarray:
+  """Returns [size] the groups that links between these ids make."""
   links = scipy.sparse.coo_array(
-    (np.ones(len(ends[0])), ends), (len(entries.names),) * 2
+    (np.ones(len(first)), (first, second)), (size, size)
   )
   return scipy.sparse.csgraph.connected_components(links, directed=False)[1]
 
 
-def _are_far_apart(entries: entries_lib.Entries, logs: np.ndarray) -> bool:
+def groups(entries: entries_lib.Entries) -> np.ndarray:
+  """Returns [N] each entrant's group. No match links two groups."""
+  same, ids = entries.match[1:] == entries.match[:-1], entries.entrant
+  return linked(ids[1:][same], ids[:-1][same], len(entries.names))
+
+
+def _are_far_apart(
+  entries: entries_lib.Entries, logs: np.ndarray, labels: np.ndarray
+) -> bool:
   """Whether only a long chain of matches links the best regular to another."""
   played = np.bincount(entries.entrant, entries.weight[entries.match])
   if not len(ids := np.flatnonzero(played >= PROVISIONAL)):
@@ -108,7 +114,6 @@ def _are_far_apart(entries: entries_lib.Entries, logs: np.ndarray) -> bool:
     reached[entries.entrant[met[entries.match]]] = True
     if reached[ids].all():
       return False
-  labels = groups(entries)
   return labels[best] in labels[ids[~reached[ids]]]
 
 
@@ -129,8 +134,9 @@ class Fit:
     self._records = sides.records()
     favoured, self.notes = first_seat.favoured(sides)
     self.comparisons = pairs = comparisons_lib.Comparisons(sides, favoured)
+    labels = groups(entries)
     self._model = strengths.Regression(
-      pairs.first - pairs.second, pairs.points, pairs.counts, groups(entries)
+      pairs.first - pairs.second, pairs.points, pairs.counts, labels
     )
     self.effects = np.zeros(size + 2)
     prior = np.r_[np.ones(size), _WEAK, _WEAK]
@@ -140,7 +146,7 @@ class Fit:
       prior = self._next_prior()
       self._model.add_draws(self.hessian)
     self._finish(prior, sides)
-    if _are_far_apart(entries, self.effects):
+    if _are_far_apart(entries, self.effects, labels):
       self.notes.append(
         f"No chain of {_CHAIN} matches links the best to some others. Where "
         "entrants meet only their like, the ratings are squeezed together, and "
