@@ -31,7 +31,7 @@ OTHERS = (
 
 def agreement() -> None:
   """Measures each run's members again, by the walk of the whole tree."""
-  for name, (described, _) in comparisons.SUITE.items():
+  for name, (_, described, _) in comparisons.SUITE.items():
     game = pyspiel.load_game(described)
     if game.num_players() != 2:
       continue

@@ -12,22 +12,10 @@ from numpy import typing as npt
 
 from examples import common
 
-# Okabe and Ito's colours, which stay apart for colour-blind readers.
-COLOURS = (
-  "#0072B2",
-  "#D55E00",
-  "#009E73",
-  "#CC79A7",
-  "#E69F00",
-  "#56B4E9",
-  "#555555",
-  "#8B5A2B",
-)
-
 # The two PBRs often coincide, so the dots of one lie on the other's wide line.
 _ORACLE_STYLES: dict[str, dict[str, Any]] = {
-  "br": {"color": COLOURS[0]},
-  "pbr": {"color": COLOURS[4], "linewidth": 3.5},
+  "br": {"color": "#0072B2"},
+  "pbr": {"color": "#E69F00", "linewidth": 3.5},
   "novelty_pbr": {"color": "#222222", "linestyle": ":"},
 }
 
@@ -38,6 +26,14 @@ _ZERO = 1e-9
 def oracle_style(oracle: str) -> dict[str, Any]:
   """Returns the keywords with which to plot an oracle's line."""
   return {"label": common.ORACLE_NAMES[oracle], **_ORACLE_STYLES[oracle]}
+
+
+def game_title(game: str) -> str:
+  """Returns an OpenSpiel game's name as a reader would write it."""
+  name = game.replace("_ttt", "_tic-tac-toe").replace("liars_", "liar's_")
+  name, bracket, parameters = name.partition("(")
+  title = name.replace("_", " ").capitalize()
+  return f"{title} {bracket}{parameters}".strip()
 
 
 def grid(

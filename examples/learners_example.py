@@ -13,6 +13,7 @@ import numpy as np
 from examples import common
 from examples import figures
 import open_spiel_alphapsro as ap
+from open_spiel_alphapsro import plots
 
 
 def newest(tables: Sequence[np.ndarray]) -> ap.MetaStrategy:
@@ -25,14 +26,12 @@ class Method(NamedTuple):
   """A way to train.
 
   Attributes:
-    label: Its name in the plot.
     meta_solver: Mixes the members.
     kind: The learner.
     options: Its settings, where they are not the defaults.
     stride: How many of the others' iterations one of its own spans.
   """
 
-  label: str
   meta_solver: Any
   kind: str = "ppo"
   options: dict[str, Any] = {}
@@ -40,14 +39,14 @@ class Method(NamedTuple):
 
 
 METHODS = {
-  "qre": Method("PSRO with QRE", "qre"),
+  "qre": Method("qre"),
   "self_play": Method(
-    "Self-play", newest, options={"self_play": 1, "round_steps": 2000}, stride=2
+    newest, options={"self_play": 1, "round_steps": 2000}, stride=2
   ),
-  "alpharank": Method("PSRO with α-Rank", "alpharank"),
-  "nash": Method("PSRO with Nash", "nash"),
-  "uniform": Method("PSRO with uniform", "uniform"),
-  "dqn": Method("PSRO with QRE and DQN", "qre", "dqn"),
+  "alpharank": Method("alpharank"),
+  "nash": Method("nash"),
+  "uniform": Method("uniform"),
+  "dqn": Method("qre", "dqn"),
 }
 
 _GAMES = flags.DEFINE_spaceseplist(
@@ -74,7 +73,7 @@ def train(
   game: str, method: str, iterations: int, steps: int, seed: int
 ) -> list[dict[str, Any]]:
   """Returns the history of one run."""
-  _, meta_solver, kind, options, stride = METHODS[method]
+  meta_solver, kind, options, stride = METHODS[method]
   result = ap.run_psro(
     common.load_game(game),
     meta_solver,
@@ -89,6 +88,17 @@ def train(
   ]
 
 
+def style(method: Method) -> dict[str, Any]:
+  """Returns the meta-solver's line, dashed if the learner is not PPO."""
+  if method.meta_solver is newest:
+    return plots.meta_solver_style("Self-play with PPO")
+  line = plots.meta_solver_style(method.meta_solver)
+  return line | {
+    "label": f"{line['label']} with {method.kind.upper()}",
+    "linestyle": "-" if method.kind == "ppo" else "--",
+  }
+
+
 def plot(rows: Sequence[common.Row]) -> None:
   games = common.groups(rows, "game")
   figure, axes = figures.grid(len(games), 3, (7.5 / len(games) ** 0.5, 4.2))
@@ -99,15 +109,16 @@ def plot(rows: Sequence[common.Row]) -> None:
         [{**row, "millions": row["all_steps"] / 1e6} for row in runs],
         "millions",
         "nash_conv",
-        label=METHODS[method].label,
-        color=figures.COLOURS[list(METHODS).index(method)],
+        **style(METHODS[method]),
       )
     ax.axhline(
       own[0]["nash_conv"], color="#888888", ls=":", label="Random play"
     )
     figures.nash_conv_axis(ax, max(row["nash_conv"] for row in own))
     ax.set(
-      title=game, xlabel="Millions of steps, all players", ylabel="NashConv"
+      title=figures.game_title(game),
+      xlabel="Millions of steps, all players",
+      ylabel="NashConv",
     )
   figures.legend(figure, columns=3)
   figures.save(figure, "learners.png")

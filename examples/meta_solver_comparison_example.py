@@ -14,6 +14,7 @@ import numpy as np
 from examples import common
 from examples import figures
 from examples import poker
+from open_spiel_alphapsro import plots
 
 _GAMES = flags.DEFINE_list(
   "games",
@@ -63,7 +64,11 @@ def main() -> None:
   for ax, ((game, players, length), panel) in zip(axes, panels.items()):
     for solver, runs in common.groups(panel, "solver").items():
       lengths, means = figures.curve(
-        ax, runs, "total_pool_length", "nash_conv", **poker.style(solver)
+        ax,
+        runs,
+        "total_pool_length",
+        "nash_conv",
+        **plots.meta_solver_style(solver),
       )
       # A rectified run adds many policies at once, and steps over the length.
       final = float(np.interp(length, lengths, means))
@@ -81,10 +86,8 @@ def main() -> None:
         }
       )
     figures.nash_conv_axis(ax, max(row["nash_conv"] for row in panel))
-    name = game.replace("_poker", "").replace("_ttt", "_tic-tac-toe")
-    name = name.replace("_", " ").title()
     ax.set(
-      title=f"{name}, {players} players",
+      title=f"{figures.game_title(game)}, {players} players",
       xlabel="Total pool length",
       ylabel="NashConv",
       xlim=(0, length),

@@ -4,31 +4,7 @@ import functools
 from typing import Any
 
 from examples import common
-from examples import figures
 import open_spiel_alphapsro as ap
-
-NAMES = {
-  "alpharank": "α-Rank",
-  "nash": "Nash",
-  "prd": "PRD",
-  "uniform": "Uniform",
-  "rectified_nash": "Rectified Nash",
-  "rectified_prd": "Rectified PRD",
-  "rm": "Regret matching",
-  "single_mutation_prd": "s-PRD",
-  "qre": "QRE",
-  "paper_rectified_nash": "Rectified Nash, paper's rule",
-}
-
-
-def style(solver: str) -> dict[str, str]:
-  """Returns a solver's line; the paper's rule is its twin's, dashed."""
-  twin = solver.removeprefix("paper_")
-  return {
-    "label": NAMES[solver],
-    "color": (*figures.COLOURS, "black")[list(NAMES).index(twin)],
-    "linestyle": "-" if solver == twin else "--",
-  }
 
 
 @functools.lru_cache(maxsize=1)

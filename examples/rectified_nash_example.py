@@ -6,6 +6,7 @@ import numpy as np
 from examples import common
 from examples import figures
 from examples import poker
+from open_spiel_alphapsro import plots
 
 _POOL_LENGTH = flags.DEFINE_integer(
   "pool_length", 100, "The total pool length to reach.", 2
@@ -47,7 +48,11 @@ def main() -> None:
     summary.append({"solver": solver})
     for ax, (measure, label) in zip(axes, _MEASURES.items()):
       figures.curve(
-        ax, runs, "total_pool_length", measure, **poker.style(solver)
+        ax,
+        runs,
+        "total_pool_length",
+        measure,
+        **plots.meta_solver_style(solver),
       )
       ax.set(xlabel="Total pool length", ylabel=label, xlim=(0, length))
       finals = [

@@ -28,7 +28,10 @@ import open_spiel_alphapsro as ap
 from open_spiel_alphapsro import plots
 from open_spiel_alphapsro import soccer
 
-NAMES = {"alpharank": "α-Rank", "uniform": "Uniform", "self_play": "Self-play"}
+NAMES = {
+  name: plots.meta_solver_style(name)["label"]
+  for name in ("alpharank", "uniform")
+} | {"self_play": "Self-play"}
 _SIZES = (
   "learners",
   "iterations",
@@ -100,7 +103,7 @@ def plot_cross_play(
 ) -> figure_lib.Figure:
   figure, (heat, bars) = figures.grid(2, 2, (4.6, 4.2))
   plots.heat_map(heat, table, names, names, "Row's win rate", centre=0.5)
-  bars.barh(names, pi, color=figures.COLOURS[0])
+  bars.barh(names, pi, color=plots.meta_solver_style("alpharank")["color"])
   bars.set(xlabel="α-Rank mass", ylim=heat.get_ylim())
   bars.tick_params(axis="y", labelsize=8)
   return figure

@@ -17,6 +17,7 @@ from scipy import special
 from examples import common
 from examples import figures
 import open_spiel_alphapsro as ap
+from open_spiel_alphapsro import plots
 
 _GAMES = flags.DEFINE_spaceseplist(
   "games", "kuhn_poker leduc_poker", "Two-player zero-sum games, with spaces."
@@ -151,12 +152,14 @@ def main() -> None:
   figure, axes = figures.grid(len(games), 2, (5, 3.5))
   for ax, (game, played) in zip(axes, games.items()):
     runs = common.groups(played, "variant").items()
-    for colour, (variant, history) in zip(figures.COLOURS, runs):
+    for number, (variant, history) in enumerate(runs):
       xs = [row["best_responses"] for row in history]
       ys = [row["nash_conv"] for row in history]
-      ax.plot(xs, ys, label=variant, color=colour)
+      ax.plot(xs, ys, **plots.meta_solver_style(variant, number))
     figures.nash_conv_axis(ax, max(row["nash_conv"] for row in played))
-    ax.set(title=game, xlabel="Best responses", ylabel="NashConv")
+    ax.set(
+      title=figures.game_title(game), xlabel="Best responses", ylabel="NashConv"
+    )
     ax.grid(alpha=0.25)
   figures.legend(figure)
   figures.save(figure, "variants.png")

@@ -2,7 +2,8 @@
 
 Trains PSRO with each meta-solver on each game, with exact payoffs and best
 responses. It prints a table for each game, and writes every iteration's
-measures (comparison.json) and a plot (comparison.png).
+measures (comparison.json) and a plot of each: comparison.png for NashConv,
+cce_gap.png, and in two-player zero-sum games least_exploitable.png.
 """  # noqa: D415
 
 from collections.abc import Sequence
@@ -27,7 +28,7 @@ from open_spiel_alphapsro.solvers import registry
 from open_spiel_alphapsro.support import files
 from open_spiel_alphapsro.training import folder as folder_lib
 
-_RESULTS, _PLOT = "comparison.json", "comparison.png"
+_RESULTS = "comparison.json"
 _COLUMNS = "nash_conv", "least_exploitable", "cce_gap", "welfare"
 
 
@@ -128,7 +129,7 @@ def run(values: flags.FlagValues, args: Sequence[str]) -> None:
   table_games.register()
   games = {}
   for name in _names("games", values.games):
-    described, length = comparisons.SUITE.get(name, (name, None))
+    _, described, length = comparisons.setting(name)
     length = length if values.iterations is None else values.iterations
     games[name] = prepare.arena_of(loading.load(described)), length
   folder = pathlib.Path(values.output_dir or folder_lib.default_path("compare"))
@@ -145,16 +146,16 @@ def run(values: flags.FlagValues, args: Sequence[str]) -> None:
         stored = {"format": comparisons.FORMAT, "runs": runs}
         files.write_text(folder / _RESULTS, json.dumps(stored) + "\n")
       print(_table(done[-len(entries) :]), end="\n\n", flush=True)
-    _plot([curve for curve in done if curve.history], folder / _PLOT)
+    _plot(done, folder)
   print(f"Results are in {text.printable(str(folder))}")
   if failed := [f"{c.solver} on {c.game}" for c in done if c.failed]:
     raise ValueError(f"These runs ended in an error: {', '.join(failed)}.")
 
 
-def _plot(curves: Sequence[comparisons.Curve], path: pathlib.Path) -> None:
+def _plot(curves: Sequence[comparisons.Curve], folder: pathlib.Path) -> None:
   # These load matplotlib.
   from open_spiel_alphapsro.reporting import comparison_plot
   from open_spiel_alphapsro.reporting import plots
 
-  if curves:
-    plots.save(comparison_plot.figure(curves), path)
+  for name, figure in comparison_plot.figures(curves):
+    plots.save(figure, folder / name)

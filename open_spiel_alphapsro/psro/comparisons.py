@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 import dataclasses
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,26 +17,49 @@ from open_spiel_alphapsro.solvers import least_exploitable
 from open_spiel_alphapsro.solvers import registry
 
 FORMAT = 1
-# Each game of the standard suite, and its number of iterations.
+
+
+class Setting(NamedTuple):
+  """A game to compare on.
+
+  Attributes:
+    title: Its name in a plot.
+    game: Its string for `pyspiel.load_game`.
+    iterations: The length of a run; by default that of `run_psro`.
+  """
+
+  title: str
+  game: str
+  iterations: int | None = None
+
+
 SUITE = {
-  "kuhn2": ("kuhn_poker", 15),
-  "kuhn3": ("kuhn_poker(players=3)", 30),
-  "kuhn4": ("kuhn_poker(players=4)", 15),
-  "leduc": ("leduc_poker", 100),
-  "liars_dice4": ("liars_dice(dice_sides=4)", 100),
-  "liars_dice5": ("liars_dice(dice_sides=5)", 100),
-  "goofspiel5": (
+  "kuhn2": Setting("Kuhn poker, 2 players", "kuhn_poker", 15),
+  "kuhn3": Setting("Kuhn poker, 3 players", "kuhn_poker(players=3)", 30),
+  "kuhn4": Setting("Kuhn poker, 4 players", "kuhn_poker(players=4)", 15),
+  "leduc": Setting("Leduc poker", "leduc_poker", 100),
+  "liars_dice4": Setting(
+    "Liar's Dice, 4 sides", "liars_dice(dice_sides=4)", 100
+  ),
+  "liars_dice5": Setting(
+    "Liar's Dice, 5 sides", "liars_dice(dice_sides=5)", 100
+  ),
+  "goofspiel5": Setting(
+    "Goofspiel, 5 cards",
     "goofspiel(num_cards=5,imp_info=True,points_order=descending)",
     100,
   ),
-  "blotto10": ("blotto(coins=10,fields=3)", 50),
-  "battleship2x2": (
+  "blotto10": Setting("Blotto, 10 coins", "blotto(coins=10,fields=3)", 50),
+  "battleship2x2": Setting(
+    "Battleship, 2 × 2",
     "battleship(board_width=2,board_height=2,ship_sizes=[2],ship_values=[1],"
     "num_shots=2,allow_repeated_shots=False)",
     100,
   ),
-  "sheriff2": ("sheriff(max_bribe=2,max_items=2,num_rounds=2)", 50),
-  "trade_comm3": ("trade_comm(num_items=3)", 30),
+  "sheriff2": Setting(
+    "Sheriff, 2 rounds", "sheriff(max_bribe=2,max_items=2,num_rounds=2)", 50
+  ),
+  "trade_comm3": Setting("Trade Comm, 3 items", "trade_comm(num_items=3)", 30),
 }
 # How often in a run the least exploitable mixture is sought.
 _EVALUATIONS = 10
@@ -59,6 +82,11 @@ class Curve:
   history: result.History = dataclasses.field(default_factory=list)
   note: str = ""
   failed: bool = False
+
+
+def setting(name: str) -> Setting:
+  """Returns a game of the suite, or else takes the name as OpenSpiel's."""
+  return SUITE.get(name, Setting(name, name))
 
 
 def _suits(solver: registry.Entry, arena: arenas.Arena[Any]) -> bool:

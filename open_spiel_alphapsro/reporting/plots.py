@@ -1,9 +1,8 @@
 """Figures. They need no display, and never read a name as mathtext."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Sequence
 import math
 import pathlib
-from typing import Any
 import warnings
 
 from matplotlib import axes as axes_lib
@@ -27,13 +26,6 @@ COLOURS = (
   "#555555",
   "#8B5A2B",
 )
-
-_BOUND = "nash_conv_lower_bound"
-_MEASURES = {"nash_conv": "NashConv", "cce_gap": "CCE gap", "ce_gap": "CE gap"}
-_CURVES = _MEASURES | {
-  f"evaluation_{key}": f"{name} of the evaluation solver"
-  for key, name in _MEASURES.items()
-}
 
 
 def plain(label: str, width: int = 28) -> str:
@@ -61,65 +53,6 @@ def save(figure: figure_lib.Figure, path: pathlib.Path) -> None:
   with files.replacing(path) as file, warnings.catch_warnings():
     warnings.filterwarnings("ignore", "Glyph .* missing")
     figure.savefig(file, format=path.suffix[1:].lower(), dpi=120)
-
-
-def history(
-  entries: Sequence[Mapping[str, Any]], title: str, columns: Sequence[str] = ()
-) -> figure_lib.Figure:
-  """Plots a run's NashConv or its lower bound, and the user's own columns."""
-  curves = {
-    key: [
-      (e["iteration"], e[key])
-      for e in entries
-      if isinstance(e.get(key), int | float)
-    ]
-    for key in columns
-  }
-  curves = {key: points for key, points in curves.items() if points}
-  has_quality = bool({"nash_conv", _BOUND} & entries[-1].keys())
-  count = max(1, has_quality + len(curves))
-  size = (6.4, 4) if count == 1 else (4.8, 3.2)
-  figure, axes = grid(count, math.ceil(math.sqrt(count)), size)
-  if has_quality:
-    _quality(axes[0], entries)
-  for ax, (key, points) in zip(axes[has_quality:], curves.items()):
-    ax.plot(*zip(*points), color=COLOURS[0], marker=".")
-    ax.set_ylabel(plain(key, 40))
-  for ax in axes:
-    ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
-    ax.set_xlabel("Iteration")
-    ax.grid(alpha=0.25)
-  figure.suptitle(plain(title, 64))
-  return figure
-
-
-def _quality(ax: axes_lib.Axes, entries: Sequence[Mapping[str, Any]]) -> None:
-  if "nash_conv" in entries[-1]:
-    label, lowest = "NashConv", np.inf
-    curves = [key for key in _CURVES if key in entries[0]]
-    for key, colour in zip(curves, COLOURS):
-      x, y = zip(*((e["iteration"], e[key]) for e in entries if key in e))
-      ax.plot(x, y, color=colour, marker=".", label=_CURVES[key])
-      lowest = min(lowest, *y)
-    if lowest > 1e-6:
-      log_axis(ax)
-    if len(curves) > 1:
-      label = "Gain from deviating"
-      ax.legend(frameon=False)
-  else:
-    label, key = "Lower bound on NashConv (95% interval)", _BOUND
-    # A bound is on the meta-strategy before that of its entry.
-    x, mean, low, high = np.transpose(
-      [
-        (e["iteration"] - 1, e[key], e[f"{key}_low"], e[f"{key}_high"])
-        for e in entries
-        if key in e
-      ]
-    )
-    bars = mean - low, high - mean
-    ax.errorbar(x, mean, bars, color=COLOURS[0], marker=".", capsize=2)
-    ax.axhline(0, color="grey", linewidth=0.8)
-  ax.set_ylabel(label)
 
 
 def log_axis(ax: axes_lib.Axes) -> None:

@@ -297,11 +297,11 @@ class Driver:
       return
     self._store(whole=self._run.finished)
     if self._columns or {"nash_conv", lower_bound.KEY} & history[-1].keys():
-      from open_spiel_alphapsro.reporting import plots  # Loads matplotlib.
+      # These load matplotlib.
+      from open_spiel_alphapsro.reporting import history_plot
+      from open_spiel_alphapsro.reporting import plots
 
-      spec = self._spec
-      title = f"{spec.game}: PSRO({spec.meta_solver.name}, {spec.oracle.name})"
-      figure = plots.history(history, title, self._columns)
+      figure = history_plot.figure(history, self._spec, self._columns)
       plots.save(figure, folder.path / folder_lib.PLOT)
 
   def _iterations(

@@ -18,6 +18,7 @@ from open_spiel.python import policy as policy_lib
 import pyspiel
 
 import open_spiel_alphapsro as ap
+from open_spiel_alphapsro.reporting import history_plot
 from open_spiel_alphapsro.reporting import plots
 from tests import simulators
 
@@ -111,7 +112,7 @@ def killed(work, seconds):
 
 def main(rounds):
   warnings.filterwarnings("ignore", "There is no run to resume")
-  plots.history = plots.save = lambda *_: None  # It would take most kills.
+  history_plot.figure = plots.save = lambda *_: None  # It takes most kills.
   rng, kills = np.random.default_rng(0), 0
   for name, run in RUNS.items():
     expected = run()

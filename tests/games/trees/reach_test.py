@@ -51,7 +51,7 @@ def without_times(history):
 @pytest.mark.parametrize(
   "name",
   [
-    *(comparisons.SUITE[name][0] for name in ("kuhn2", "sheriff2")),
+    *(comparisons.SUITE[name].game for name in ("kuhn2", "sheriff2")),
     GOOFSPIEL,
     "goofspiel(num_cards=4,points_order=ascending,returns_type=total_points)",
     "goofspiel(num_cards=3)",
