@@ -74,7 +74,16 @@ def print_results(
   c: _Matrix | None = None,
   pi: np.ndarray | None = None,
 ) -> None:
-  """Prints results as OpenSpiel does. The matrices may be sparse."""
+  """Prints those of the results that are given, as OpenSpiel does.
+
+  Args:
+    payoff_tables: As for `compute`.
+    payoffs_are_hpt_format: Whether they are heuristic tables.
+    rhos: The fixation probabilities, dense or sparse.
+    rho_m: The fixation probability of a neutral mutant.
+    c: The transition matrix, dense or sparse.
+    pi: The stationary distribution.
+  """
   from open_spiel.python.egt import alpharank as stock  # Loads matplotlib.
 
   rhos, c = (_Rounding(a) if sparse.issparse(a) else a for a in (rhos, c))
@@ -103,11 +112,29 @@ def compute(
   use_inf_alpha: bool = False,
   inf_alpha_eps: float = 0.01,
 ) -> tuple[_Matrix, float, np.ndarray, int, np.ndarray]:
-  """Returns (rhos, rho_m, pi, num_profiles, num_strats_per_population).
+  """Computes α-Rank's distribution under one model.
 
-  `rhos` holds the fixation probabilities, and zeros in the infinite-α model.
-  It is dense up to `MAX_DENSE_PROFILES` profiles. Where even a sparse one does
-  not fit in memory, use `rank`, which builds none.
+  Args:
+    payoff_tables: One array for each population, with an axis for each, or
+      OpenSpiel's heuristic tables. A list of one square table is a single
+      population.
+    m: The size of a population.
+    alpha: The intensity of selection.
+    use_local_selection_model: For a single population, whether a strategy's
+      fitness is its payoff against the other one, and not against their mix.
+    verbose: Whether to print the results.
+    use_inf_alpha: Whether to take the infinite-α model, in which a move to a
+      worse profile has the chance `inf_alpha_eps`.
+    inf_alpha_eps: That chance, ε.
+
+  Returns:
+    `(rhos, rho_m, pi, num_profiles, num_strats_per_population)`. `pi` is the
+    distribution over profiles. `rhos` holds the fixation probabilities, and
+    zeros in the infinite-α model; it is dense up to `MAX_DENSE_PROFILES`
+    profiles. `rho_m` is that of a neutral mutant.
+
+  Raises:
+    MemoryLimitError: If even a sparse `rhos` does not fit. `rank` builds none.
   """
   tables = tables_lib.as_arrays(payoff_tables)
   selection = {
@@ -252,11 +279,30 @@ def sweep_pi_vs_epsilon(
   num_strats_to_label: int = 10,
   legend_sort_clusters: bool = False,
 ) -> np.ndarray | tuple[np.ndarray, float]:
-  """Returns the exact ε -> 0 limit, and with `return_epsilon` an ε close to it.
+  """Computes α-Rank's distribution in the exact limit ε -> 0.
 
-  Only a plot or `return_epsilon` needs the path. It halves ε more than
-  `min_iters` times, until `np.allclose` accepts the distribution as the limit.
-  No ε is too small, so `min_epsilon` has no effect.
+  Only a plot or `return_epsilon` needs the path toward the limit. That halves
+  ε until `np.allclose` accepts the distribution as the limit.
+
+  Args:
+    payoff_tables: As for `compute`.
+    strat_labels: For the plot, a name for each profile, or a dict of each
+      population's names.
+    warm_start_epsilon: The path's first ε; by default 0.5.
+    visualize: Whether to plot the path.
+    return_epsilon: Whether to return the path's last ε too.
+    min_iters: The path halves ε more often than this.
+    max_iters: The most points on the path.
+    min_epsilon: Has no effect, since no ε is too small.
+    num_strats_to_label: How many profiles the plot's legend names.
+    legend_sort_clusters: Whether it lists those of equal mass in their order
+      earlier on the path.
+
+  Returns:
+    The distribution over profiles; with `return_epsilon`, that and ε.
+
+  Raises:
+    ConvergenceError: If the path needs more than `max_iters` points.
   """
   checks.unused({"min_epsilon": min_epsilon != 1e-14}, "no ε is too small")
   tables = tables_lib.as_arrays(payoff_tables)
@@ -362,10 +408,27 @@ def sweep_pi_vs_alpha(
   num_strats_to_label: int = 10,
   legend_sort_clusters: bool = False,
 ) -> np.ndarray | tuple[np.ndarray, float]:
-  """Returns the exact α -> ∞ limit, and with `return_alpha` an α close to it.
+  """Computes α-Rank's distribution in the exact limit α -> ∞.
 
-  Only a plot or `return_alpha` needs the path. It doubles α until the
-  distribution is within `rtol` and `atol` of the limit.
+  Only a plot or `return_alpha` needs the path toward the limit. That doubles α
+  until the distribution is close to the limit.
+
+  Args:
+    payoff_tables: As for `compute`.
+    strat_labels: For the plot, a name for each profile, or a dict of each
+      population's names.
+    warm_start_alpha: The path's first α; by default 0.0001.
+    visualize: Whether to plot the path.
+    return_alpha: Whether to return the path's last α too.
+    m: The size of a population.
+    rtol: How close the path gets, relative to each mass.
+    atol: How close it gets in absolute terms.
+    num_strats_to_label: How many profiles the plot's legend names.
+    legend_sort_clusters: Whether it lists those of equal mass in their order
+      earlier on the path.
+
+  Returns:
+    The distribution over profiles; with `return_alpha`, that and α.
   """
   tables = tables_lib.as_arrays(payoff_tables)
   _check_labels(strat_labels, tables)
@@ -397,7 +460,18 @@ def compute_and_report_alpharank(
   verbose: bool = False,
   num_top_strats_to_print: int = 8,
 ) -> np.ndarray:
-  """Prints the top profiles, draws the network of eight, and returns π."""
+  """Prints the top profiles, and draws the network of the best eight.
+
+  Args:
+    payoff_tables: As for `compute`.
+    m: The size of a population.
+    alpha: The intensity of selection.
+    verbose: Whether to print the tables and the whole distribution too.
+    num_top_strats_to_print: How many profiles to list.
+
+  Returns:
+    The distribution over profiles.
+  """
   from open_spiel_alphapsro.plugin import _network_plot  # Loads matplotlib.
 
   tables = tables_lib.as_arrays(payoff_tables)
@@ -412,7 +486,15 @@ def compute_and_report_alpharank(
 
 
 def suggest_alpha(payoff_tables: types.PayoffTables, tol: float = 0.1) -> float:
-  """Returns -log(tol) over the least gain of any move; 0 if nothing gains."""
+  """Suggests an α at which selection is strong on every move.
+
+  Args:
+    payoff_tables: As for `compute`.
+    tol: The value that exp(-α × gain) may have for the least gain of any move.
+
+  Returns:
+    -log(tol) over that gain, or 0 if no move gains.
+  """
   ranker = alpharank.Ranker(payoff_tables, models.Model(alpha=1.0), 0.0)
   least, _ = ranker.graph.gap_range()
   return -math.log(checks.number("tol", tol, 1e-300)) / least

@@ -200,6 +200,26 @@ def run_loop(
   The meta-solvers in `FLAG_TO_FUNC` that we lack are OpenSpiel's. So is the
   whole loop, with a warning, in a game without a sequence form.
 
+  Args:
+    game: The game to train on.
+    game_name: Its name in the log.
+    seed: Seeds all randomness.
+    iterations: The length of the run.
+    policy_init: The first policies: one of OpenSpiel's `INIT_POLICIES`.
+    update_players_strategy: Who gets a new policy in an iteration: `"all"`,
+      `"cycle"` or `"random"`.
+    target_equilibrium: What the best responses aim at: `"cce"` or `"ce"`.
+    br_selection: Which of a player's responses join its population: one of
+      OpenSpiel's `BR_SELECTIONS`.
+    train_meta_solver: The key in `FLAG_TO_FUNC` of the solver that the
+      responses answer.
+    eval_meta_solver: That of a second solver, which is only measured.
+    ignore_repeats: Whether a policy that was found twice counts once.
+    initialize_callback: Gives the state to start from, as in OpenSpiel.
+    action_value_tolerance: If not negative, a response mixes evenly over the
+      actions whose values are within this of the best.
+    callback: Gets the whole state after each iteration, as in OpenSpiel.
+
   Raises:
     MemoryLimitError: If the game's tree is too large for either loop.
   """

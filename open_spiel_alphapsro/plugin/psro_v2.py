@@ -135,10 +135,26 @@ class PSROSolver(_stock.PSROSolver):
   ) -> None:
     """Takes the arguments of OpenSpiel's solver, and two more keywords.
 
-    `exact_payoffs` is None for exact payoffs wherever they cost little more
-    than episodes, True to insist on them, or False to simulate `sims_per_entry`
-    episodes per entry.
-    `seed` seeds the simulations; by default it is drawn from `np.random`.
+    Args:
+      game: The game to train on.
+      oracle: Gives the new policies. It may be ours, OpenSpiel's or your own.
+      sims_per_entry: The episodes for a meta-game entry that is simulated.
+      initial_policies: One for each player; by default uniform play.
+      rectifier: `"rectified"` to train only against the opponents that a
+        member beats or ties with, or a function that gives such a mask.
+      training_strategy_selector: Chooses the members to start from: one of
+        OpenSpiel's names, or a function. By default `"probabilistic"`.
+      meta_strategy_method: A meta-solver's name, or a function of the solver.
+      sample_from_marginals: Whether opponents are drawn independently, and not
+        from the joint distribution.
+      number_policies_selected: The new policies of a player in an iteration.
+      n_noisy_copies: Stored and not used, as in OpenSpiel.
+      alpha_noise: The same.
+      beta_noise: The same.
+      **kwargs: OpenSpiel's `symmetric_game`, the meta-solver's options, and two
+        of ours. `exact_payoffs` is None for exact payoffs wherever they cost
+        little more than episodes, True to insist on them, or False to simulate.
+        `seed` seeds the simulations; by default it is drawn from `np.random`.
     """
     # The stock constructor prints, so its attributes are set here.
     self._game = game

@@ -78,9 +78,16 @@ class RLOracle(_stock.RLOracle, open_spiel_oracles.Recorded):
   ) -> None:
     """Takes the arguments of OpenSpiel's oracle, and two more keywords.
 
-    `preference_based=True` trains on winning, and not on payoff. `seed` seeds
-    the training; by default it is drawn from `np.random`. In `run_psro` the
-    run's seed does, together with this one.
+    Args:
+      env: The environment to train in.
+      best_response_class: The class of the new policies, such as `DQNPolicy`.
+      best_response_kwargs: The keywords of that class.
+      number_training_episodes: The episodes for each new policy.
+      self_play_proportion: The chance that an opponent is a policy in training.
+      **kwargs: OpenSpiel's `sigma`, the noise on the weights that a new policy
+        starts from, and two of ours. `preference_based=True` trains on winning,
+        and not on payoff. `seed` seeds the training; by default it is drawn
+        from `np.random`. In `run_psro` the run's seed does, together with it.
     """
     super().__init__(
       env,

@@ -73,14 +73,26 @@ class _RLPolicy(learned.LearnedPolicy):
 
 
 class DQNPolicy(_RLPolicy):
-  """`DQNPolicy(env, player_id, **kwargs)`, with the keywords of `DQN`."""
+  """A policy that learns by deep Q-learning.
+
+  Args:
+    env: The environment, which gives the sizes of the network's ends.
+    player_id: The seat that it plays.
+    **kwargs: The keywords of OpenSpiel's `DQN`, with its defaults.
+  """
 
   _KIND = "dqn"
   _SIZE = "state_representation_size"
 
 
 class PGPolicy(_RLPolicy):
-  """`PGPolicy(env, player_id, **kwargs)`, with those of `PolicyGradient`."""
+  """A policy that learns by a policy gradient, as an actor-critic.
+
+  Args:
+    env: The environment, which gives the sizes of the network's ends.
+    player_id: The seat that it plays.
+    **kwargs: The keywords of OpenSpiel's `PolicyGradient`, with its defaults.
+  """
 
   _KIND = "pg"
   _SIZE = "info_state_size"
