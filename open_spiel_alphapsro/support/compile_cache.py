@@ -89,9 +89,9 @@ class Cache(caching.NullCache):
   def load_overload(
     self, sig: object, target_context: cpu.CPUContext
   ) -> compiler.CompileResult | None:
-    # Compiled code needs numba's runtime, but not its slow-loading compiler.
-    nrt.rtsys.initialize(target_context)
     try:
+      # Compiled code needs numba's runtime, but not its slow-loading compiler.
+      nrt.rtsys.initialize(target_context)
       payload = cache.read(
         self._path(sig, target_context.codegen().magic_tuple())
       )
@@ -103,10 +103,10 @@ class Cache(caching.NullCache):
       return None
 
   def save_overload(self, sig: object, cres: compiler.CompileResult) -> None:
-    # Code that holds this process's addresses is of no use to another.
-    if cres.library.has_dynamic_globals:  # type: ignore[attr-defined]
-      return
     with contextlib.suppress(Exception):
+      # Code that holds this process's addresses is of no use to another.
+      if cres.library.has_dynamic_globals:  # type: ignore[attr-defined]
+        return
       path = self._path(sig, cres.codegen.magic_tuple())
       cache.trim(_SUFFIX, MAX_BYTES)
       *parts, referenced = cres._reduce()

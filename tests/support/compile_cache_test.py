@@ -50,6 +50,22 @@ def test_a_damaged_file_is_replaced(folder, damage):
   assert [was_loaded(), was_loaded()] == [False, True]
 
 
+@pytest.mark.parametrize(
+  "name",
+  [
+    "numba.core.compiler.CompileResult._rebuild",
+    "numba.core.compiler.CompileResult._reduce",
+    "open_spiel_alphapsro.support.compile_cache.nrt",
+    "open_spiel_alphapsro.support.compile_cache.serialize",
+  ],
+)
+def test_if_a_private_part_of_numba_goes_kernels_compile(
+  name, folder, monkeypatch
+):
+  monkeypatch.delattr(name)
+  assert not was_loaded() and not was_loaded()
+
+
 def test_a_cache_that_cannot_be_made_is_done_without(folder):
   folder.touch()
   assert [was_loaded(), was_loaded()] == [False, False]
