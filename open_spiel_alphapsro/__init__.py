@@ -12,8 +12,9 @@ import lazy_loader
 
 from open_spiel_alphapsro import _moved
 from open_spiel_alphapsro.support import forks  # noqa: F401 (It must see every fork.)
+from open_spiel_alphapsro.support import formats as _formats
 
-__version__ = "0.1.0"
+__version__ = _formats.RELEASE
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 _moved.install()

@@ -1,6 +1,9 @@
-"""The version number that every stored file carries."""
+"""The version numbers that stored files carry."""
 
 import pathlib
+
+# The package's version. An editable install's metadata may hold an older one.
+RELEASE = "0.2.0"
 
 
 class FormatError(ValueError):

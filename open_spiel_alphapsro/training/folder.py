@@ -43,7 +43,6 @@ _RUNS = {
   "soccer": "a soccer run. Open it with soccer.train and resume=True",
 }
 _PACKAGES = (
-  "open_spiel_alphapsro",
   "open_spiel",
   "numpy",
   "scipy",
@@ -83,7 +82,10 @@ def default_path(name: str) -> str:
 
 
 def _versions() -> dict[str, str]:
-  versions = {"python": platform.python_version()}
+  versions = {
+    "python": platform.python_version(),
+    "open_spiel_alphapsro": formats.RELEASE,
+  }
   for name in _PACKAGES:
     with contextlib.suppress(importlib.metadata.PackageNotFoundError):
       versions[name] = importlib.metadata.version(name)

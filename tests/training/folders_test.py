@@ -56,6 +56,7 @@ def test_a_finished_run_loads_as_open_spiel_policies(run):
   header = json.loads((run / "run.json").read_text())
   assert header["call"]["num_players"] == 3
   assert header["versions"]["numpy"] == np.__version__
+  assert header["versions"]["open_spiel_alphapsro"] == ap.__version__
   assert (run / "nash_conv.png").read_bytes().startswith(b"\x89PNG")
   result, game = ap.load_run(run), pyspiel.load_game("kuhn_poker(players=3)")
   expected = numbers(run)[-1]["nash_conv"]
