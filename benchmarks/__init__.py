@@ -1,4 +1,4 @@
-"""Speed and memory targets. Run each as `python -m benchmarks.NAME`."""
+"""Our targets for speed, memory and quality. README.md says how to run them."""
 
 import os
 

@@ -25,6 +25,7 @@ from open_spiel_alphapsro.games.trees import tree
 from open_spiel_alphapsro.plugin import best_response_oracle as our_oracles
 from open_spiel_alphapsro.plugin import psro_v2 as our_solvers
 from open_spiel_alphapsro.plugin import rl_policy
+from open_spiel_alphapsro.reporting import history_plot
 from open_spiel_alphapsro.reporting import plots
 
 RUNS = (("kuhn_poker(players=3)", 7), ("leduc_poker", 14))
@@ -226,7 +227,8 @@ def checkpoints() -> None:
     for _ in range(5):
       with (
         tempfile.TemporaryDirectory() as folder,
-        mock.patch.multiple(plots, history=mock.DEFAULT, save=mock.DEFAULT),
+        mock.patch.object(history_plot, "figure"),
+        mock.patch.object(plots, "save"),
       ):
         before = _bytes_written()
         stored = harness.seconds(functools.partial(run, output_dir=folder))
