@@ -22,7 +22,7 @@ if typing.TYPE_CHECKING:
 
 # Each is a module here with `define_flags(values)` and `run(values, args)`,
 # and perhaps `expand(args)`.
-_COMMANDS = {
+COMMANDS = {
   "rank": "Rank the strategies in a file of results with α-Rank.",
   "train": "Train populations of policies on an OpenSpiel game with PSRO.",
   "compare": "Compare PSRO's meta-solvers, and your own, on a suite of games.",
@@ -31,7 +31,7 @@ _HELP = {"-h", "--help", "-help", "--helpfull", "--helpshort"}
 
 
 def _overview() -> str:
-  commands = "\n".join(f"  {name:9}{what}" for name, what in _COMMANDS.items())
+  commands = "\n".join(f"  {name:9}{what}" for name, what in COMMANDS.items())
   return (
     f"Usage: alphapsro COMMAND [--flag=value ...]\n\n{commands}\n\n"
     "`alphapsro COMMAND --help` lists a command's flags."
@@ -60,7 +60,7 @@ def _dispatch(argv: Sequence[str] | None) -> None:
   if args[0] == "--version":
     print(f"alphapsro {ap.__version__}")
     return
-  name = checks.choice("command", args[0], _COMMANDS)
+  name = checks.choice("command", args[0], COMMANDS)
   # A program that calls `main` with its own arguments keeps its process as it
   # is, and its stderr quiet.
   imports = start_up.quick_imports if argv is None else contextlib.nullcontext

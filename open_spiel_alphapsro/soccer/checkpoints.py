@@ -1,4 +1,4 @@
-"""Keeps a soccer run in a folder. docs/runs.md describes the format."""
+"""Keeps a soccer run in a folder. docs/formats.md describes the format."""
 
 from collections.abc import Mapping, Sequence
 import dataclasses

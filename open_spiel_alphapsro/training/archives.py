@@ -1,6 +1,6 @@
 """A JSON header with named arrays, stored whole or as what changed in it.
 
-docs/runs.md describes both forms. Neither holds a pickle.
+docs/formats.md describes both forms. Neither holds a pickle.
 """
 
 import base64

@@ -1,4 +1,4 @@
-"""What the checkpoint of a PSRO run holds. docs/runs.md has the format."""
+"""What the checkpoint of a PSRO run holds. docs/formats.md has the format."""
 
 from collections.abc import Mapping, Sequence
 import hashlib

@@ -1,6 +1,6 @@
 """The folder of a PSRO run, a tournament or a soccer run.
 
-It holds a *call*: the run's settings, as one flat JSON object. docs/runs.md
+It holds a *call*: the run's settings, as one flat JSON object. docs/formats.md
 describes the files.
 """
 

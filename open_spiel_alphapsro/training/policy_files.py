@@ -1,4 +1,4 @@
-"""Saves a mixture alone, in one file. docs/runs.md has the format."""
+"""Saves a mixture alone, in one file. docs/formats.md has the format."""
 
 import os
 import pathlib

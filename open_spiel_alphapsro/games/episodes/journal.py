@@ -1,6 +1,6 @@
 """The finished episodes of work in progress, so that none is played twice.
 
-docs/runs.md describes the file.
+docs/formats.md describes the file.
 """
 
 from collections.abc import Iterator

@@ -1,0 +1,1 @@
+"""Builds the site from the Markdown pages and the docstrings, with Sphinx."""
