@@ -1,4 +1,4 @@
-"""Prints the lower bounds of pyproject.toml, as constraints for an installer."""
+"""Prints the lower bounds of pyproject.toml, as a file of constraints."""
 
 import itertools
 import pathlib

@@ -6,7 +6,6 @@ import importlib
 import importlib.util
 import inspect
 import pathlib
-import re
 import subprocess
 import sys
 from unittest import mock
@@ -191,15 +190,3 @@ def test_they_cover_the_mean(count, a, b):
   draws = np.random.default_rng(0).beta(a, b, (1000, count))
   _, lows, highs = np.transpose(list(map(common.share_interval, draws)))
   assert 0.93 < np.mean((lows < a / (a + b)) & (a / (a + b) < highs)) < 0.97
-
-
-def test_the_tutorial_shows_what_it_prints(tmp_path):
-  page = (ROOT / "docs/tutorial.md").read_text()
-  code, shown = (
-    "".join(re.findall(rf"^```{kind}\n(.*?)^```", page, re.M | re.S))
-    for kind in ("python", "text")
-  )
-  done = subprocess.run(
-    [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True
-  )
-  assert done.stdout == shown, done.stderr

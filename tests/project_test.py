@@ -10,6 +10,7 @@ import re
 import shutil
 import subprocess
 import sys
+import tomllib
 
 import pytest
 
@@ -18,7 +19,7 @@ from open_spiel_alphapsro import plots
 from open_spiel_alphapsro import soccer
 
 ROOT = pathlib.Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("[db]*/*.md")])
 PACKAGE = ROOT / "open_spiel_alphapsro"
 LAYERS = re.findall(
   r"^\| `(\w+)/` \|.*\|.*\|$", (ROOT / "docs/contributing.md").read_text(), re.M
@@ -45,7 +46,7 @@ def commands(page):
 @pytest.mark.parametrize(
   "page",
   [p for p in PAGES if commands(p) or blocks(p, "python")],
-  ids=lambda page: page.name,
+  ids=lambda page: str(page.relative_to(ROOT)),
 )
 def test_the_code_of_a_page_runs(page, tmp_path):
   shutil.copytree(ROOT / "examples/data", tmp_path / "examples/data")
@@ -62,9 +63,13 @@ def test_the_code_of_a_page_runs(page, tmp_path):
       text=True,
     )
     assert done.returncode == 0, done.stderr
+  if page.name == "tutorial.md":  # It shows what it prints.
+    assert done.stdout == "".join(blocks(page, "text"))
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize(
+  "page", PAGES, ids=lambda page: str(page.relative_to(ROOT))
+)
 def test_links_lead_somewhere(page):
   for target, anchor in re.findall(
     r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()
@@ -93,6 +98,15 @@ def test_the_api_page_lists_every_public_name_and_argument():
         assert re.findall(r"\w+", listed) == list(
           inspect.signature(getattr(module, name)).parameters
         )
+
+
+def test_the_version_is_the_same_everywhere():
+  project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+  cited = re.search(
+    r"^version: (.*)", (ROOT / "CITATION.cff").read_text(), re.M
+  )
+  newest = re.search(r"^## (.*)", (ROOT / "CHANGELOG.md").read_text(), re.M)
+  assert {project["version"], cited[1], newest[1]} == {ap.__version__}
 
 
 def imports(path):

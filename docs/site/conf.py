@@ -7,6 +7,7 @@ from latex2mathml import converter
 from sphinx import application
 from sphinx.writers import html5
 
+from docs.site import reference
 from docs.site import signatures
 import open_spiel_alphapsro as ap
 
@@ -50,6 +51,12 @@ def _signature(
   return signatures.of(value)
 
 
+def _docstring(*arguments: Any) -> None:
+  lines = arguments[-1]
+  lines[:] = map(reference.with_links, lines)
+
+
 def setup(app: application.Sphinx) -> None:
   app.add_html_math_renderer("mathml", (_formula, None), (_formula, None))
   app.connect("autodoc-process-signature", _signature)
+  app.connect("autodoc-process-docstring", _docstring)

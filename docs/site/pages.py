@@ -13,12 +13,14 @@ from docs.site import reference
 ROOT = pathlib.Path(__file__).parents[2]
 
 
-def _navigation(readme: str, generated: list[str]) -> str:
+def _navigation(readme: str, generated: Mapping[str, str]) -> str:
+  titles = (re.split(": |\n", text)[1] for text in generated.values())
+  references = [f"{title} <{page}>" for title, page in zip(titles, generated)]
   trees = []
   for group in readme.partition("\n## Docs\n")[2].split("\n### ")[1:]:
     entries = []
     for title, page in re.findall(r"^\| \[(.*?)\]\((.*?)\.md\)", group, re.M):
-      entries += [f"{title} <{page}>", *generated * (page == "docs/api")]
+      entries += [f"{title} <{page}>", *references * (page == "docs/api")]
     options = [":hidden:", f":caption: {group.splitlines()[0]}", ""]
     trees += ["", "```{toctree}", *options, *entries, "```"]
   return "\n".join(trees)
@@ -53,5 +55,5 @@ def write(source: pathlib.Path) -> None:
     if name == "docs/api.md":
       text = _linked(text, targets, r"(?<=[|,] )`(\w+)(?:\([^`]*\))?`")
     if name == "README.md":
-      name, text = "index.md", text + _navigation(text, list(generated))
+      name, text = "index.md", text + _navigation(text, generated)
     (source / name).write_text(text)

@@ -55,7 +55,7 @@ class Section:
     return {name: f"{row[0]}.{name}" for name, row in self.rows.items()}
 
   def text(self) -> str:
-    parts, last = [_heading(self.title), _NOTE], None
+    parts, last = [_heading(f"Reference: {self.title}"), _NOTE], None
     is_mixed = len({module for module, _ in self.rows.values()}) > 1
     for name, (module, cells) in self.rows.items():
       if module != last:
@@ -74,14 +74,13 @@ class Section:
       return f".. py:data:: {name}\n\n{_indented(_about(value, cells))}\n"
     listed = re.findall(rf"`(?:{name}\.)?(\w+)[`(]", " ".join(cells))
     listed += re.findall(rf"`{name}\.(\w+)", self.whole)
-    methods = [
-      method
-      for method in dict.fromkeys(listed)
-      if inspect.isroutine(member := getattr(value, method, None))
-      or isinstance(member, property)
-    ]
-    options = f":members: {', '.join(methods)}\n:inherited-members:\n"
-    return f".. autoclass:: {name}\n{_indented(options) if methods else ''}"
+    entries = [f".. autoclass:: {name}\n"]
+    for method in dict.fromkeys(listed):
+      member = getattr(value, method, None)
+      if isinstance(member, property) or inspect.isroutine(member):
+        kind = "property" if isinstance(member, property) else "method"
+        entries.append(_indented(f".. auto{kind}:: {method}\n"))
+    return "\n".join(entries)
 
 
 def _about(value: object, cells: list[str]) -> str:
@@ -116,23 +115,40 @@ def _plain(text: str) -> str:
   return re.sub(r"([*|_\\])", r"\\\1", text)
 
 
+def with_links(text: str) -> str:
+  """Makes a link of each page of the manual that a docstring names."""
+  return re.sub(
+    r"docs/([\w\\]+)\.md",
+    lambda page: f":doc:`/docs/{page[1]}`".replace("\\", ""),
+    text,
+  )
+
+
+def _option(flag: flags.Flag[Any]) -> str:
+  text, kind = flag.help or "", f"=<{flag.flag_type()}>"
+  if isinstance(flag, flags.EnumFlag):  # Its help starts with its choices.
+    choices, text = text.split(": ", 1)
+    kind = "=<choice>"
+    text += f" One of {choices.strip('<>').replace('|', ', ')}."
+  text = with_links(_plain(text))
+  if flag.default not in (None, "", []):
+    text += f" Default: ``{flag.default}``."
+  usage = f"--{flag.name}{'' if flag.boolean else kind}"
+  return f".. option:: {usage}\n\n{_indented(text)}\n"
+
+
 def commands() -> str:
   """Returns the page with what each command's `--help` says."""
-  parts = [_heading("The command")]
+  parts = [_heading("Reference: The command")]
   for name in cli.COMMANDS:
     command = importlib.import_module(f"{_PACKAGE}.cli.{name}")
     usage, about = str(command.__doc__).split("\n\n", 1)
     parts += [
       _heading(f"alphapsro {name}", "-"),
       f".. code-block:: text\n\n{_indented(usage.removeprefix('Usage: '))}\n",
-      re.sub(r"docs/(\w+)\.md", r":doc:`/docs/\1`", _plain(about)),
+      with_links(_plain(about)),
       f".. program:: alphapsro {name}\n",
     ]
     command.define_flags(values := flags.FlagValues())
-    for flag in map(values.__getitem__, values):
-      text = _plain(flag.help or "")
-      if flag.default not in (None, "", []):
-        text += f" Default: ``{flag.default}``."
-      kind = "" if flag.boolean else f"=<{flag.flag_type()}>"
-      parts.append(f".. option:: --{flag.name}{kind}\n\n{_indented(text)}\n")
+    parts += [_option(values[flag]) for flag in values]
   return "\n".join(parts)

@@ -7,7 +7,7 @@ import ast
 import inspect
 import re
 import textwrap
-from typing import Any
+from typing import Any, Protocol
 
 # A module's name before a type, unless it is that of a well-known library.
 _MODULE = re.compile(r"\b(?!(?:np|npt|pyspiel|sparse|futures|os)\.)[a-z_]+\.")
@@ -37,6 +37,8 @@ def _annotations(value: Any) -> dict[str, ast.expr | None]:
 
 def of(value: Any) -> tuple[str, str | None] | None:
   """Returns the arguments and the returned type, if they can be had."""
+  if Protocol in getattr(value, "__bases__", ()):
+    return "", None
   try:
     parameters = inspect.signature(value).parameters.values()
   except (TypeError, ValueError):

@@ -91,6 +91,8 @@ class Results:
     labels: One list of strategy names per population.
     notes: How the file was read, and what was skipped, assumed or filled in.
     tie_tolerance: For `rank`, where the file knows its own rounding.
+    gaps: A mask of the entries that have no result and were filled in, if any
+      are.
   """
 
   payoff_tables: list[np.ndarray]
@@ -99,7 +101,6 @@ class Results:
   tie_tolerance: float | None = None
   # What the entries are the means of, unless the file gives only the entries.
   log: Matches | None = None
-  # A mask of the entries that have no result and were filled in, if any are.
   gaps: np.ndarray | None = None
   # The long form of a log with one population. Its first names are the labels;
   # any others have no place in the table.
