@@ -4,6 +4,8 @@ import hypothesis
 import pytest
 
 os.environ["MPLBACKEND"] = "Agg"
+# Tests run side by side, where the threads of BLAS would wait for each other.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # Tests neither read the user's cached trees nor add to them.
 os.environ["ALPHAPSRO_DISABLE_TREE_CACHE"] = "1"
 

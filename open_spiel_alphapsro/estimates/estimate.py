@@ -2,7 +2,6 @@
 
 import collections
 from collections.abc import Callable, Sequence
-import contextlib
 import dataclasses
 import functools
 import itertools
@@ -391,7 +390,10 @@ def estimate(
     masses, means = rank(tables)[None], [np.array(t, float) for t in tables]
     worth = np.zeros(tables[0].shape)
   else:
-    with progress_lib.bar("Estimating", progress, draws) as bar, _blas(counts):
+    with (
+      progress_lib.bar("Estimating", progress, draws) as bar,
+      posterior_lib.blas_for(counts),
+    ):
       known = posterior(results)
       rating = compiled.alongside(rating)
       each = remembering(rank, model.alpha is None)
@@ -434,12 +436,6 @@ def estimate(
     results, means[0], pi, order.ids, board, True
   )
   return dataclasses.replace(found, **vars(board), disagreement=words)
-
-
-def _blas(counts: Sequence[int]) -> contextlib.AbstractContextManager[None]:
-  """Keeps BLAS on one thread, unless the matrices are large enough to gain."""
-  is_small = sum(counts) <= 500
-  return compiled.one_blas_thread() if is_small else contextlib.nullcontext()
 
 
 def remembering(rank: Ranker, is_ordinal: bool) -> Ranker:

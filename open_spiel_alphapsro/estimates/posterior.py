@@ -7,6 +7,7 @@ move together.
 
 import abc
 from collections.abc import Callable, Iterator, Sequence
+import contextlib
 import functools
 import itertools
 import math
@@ -507,6 +508,15 @@ def check_size(counts: Sequence[int]) -> None:
     )
   needed = 110 * sum(counts) ** 2 + 200 * len(counts) * size
   memory.require(needed, f"An estimate of about {needed / 1e9:.3g} GB")
+
+
+def blas_for(counts: Sequence[int]) -> contextlib.AbstractContextManager[None]:
+  """Keeps BLAS on one thread, unless the matrices are large enough to gain.
+
+  On a busy machine, its threads would mostly wait for each other.
+  """
+  is_small = sum(counts) <= 500
+  return compiled.one_blas_thread() if is_small else contextlib.nullcontext()
 
 
 def of_log(

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from open_spiel_alphapsro.estimates import estimate
+from open_spiel_alphapsro.estimates import posterior
 from open_spiel_alphapsro.estimates import tally as tally_lib
 from open_spiel_alphapsro.estimates import worth as worth_lib
 from open_spiel_alphapsro.games.episodes import batches
@@ -111,7 +112,8 @@ def rounds(
       each = min(int(weights.sum()), budget // 2)
       size = max(1, each, int(_OPENING_SHARE * budget))
     else:
-      weights = _worth_of(profiles, appraise(tally, rng), tally.shared)
+      with posterior.blas_for(tally.strategy_counts):
+        weights = _worth_of(profiles, appraise(tally, rng), tally.shared)
       weights = weights / np.sqrt(1 + played)
       size = max(10, int(_GROWTH * (budget - left)), budget // 20)
       size = left if left < 1.5 * size else size

@@ -165,14 +165,19 @@ FAULTS = [
 ]
 
 
+@functools.cache
+def unbroken(**options):
+  play = simulators.Counted(simulators.duel)
+  return play, simulators.numbers_of(run(play, **options))
+
+
 @hypothesis.settings(max_examples=12)
 @hypothesis.given(
   st.sampled_from(FAULTS), st.integers(0, 199), st.booleans(), st.booleans()
 )
 def test_a_failed_episode_loses_nothing(fault, fatal, on_budget, threaded):
   options = {"budget": 100} if on_budget else {}
-  whole = simulators.Counted(simulators.duel)
-  expected = simulators.numbers_of(run(whole, **options))
+  whole, expected = unbroken(**options)
   play = simulators.Counted(simulators.duel, fatal, fault[0])
   with (
     futures.ThreadPoolExecutor(1) as pool,

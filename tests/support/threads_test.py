@@ -9,9 +9,13 @@ import threading
 import pytest
 import threadpoolctl
 
+import open_spiel_alphapsro as ap
+from open_spiel_alphapsro.estimates import posterior
+from open_spiel_alphapsro.support import blas
 from open_spiel_alphapsro.support import compiled
 from open_spiel_alphapsro.support import extras
 from tests import processes
+from tests import simulators
 
 
 def blas_threads():
@@ -34,10 +38,37 @@ def overlap(context, look):
     return during, look()
 
 
-def test_blas_is_restored_by_the_last_thread_to_leave():
-  if not (before := blas_threads()) - {1}:
+@pytest.fixture
+def two_blas_threads():
+  before = {x: x.get_num_threads() for x in blas._libraries(per_thread=False)}
+  if not before:
     pytest.skip("BLAS has no threads to limit.")
-  assert overlap(compiled.one_core, blas_threads) == ({1}, before)
+  for library in before:
+    blas._set(library, 2)
+  yield blas_threads()
+  for library, threads in before.items():
+    blas._set(library, threads)
+
+
+def test_blas_is_restored_by_the_last_thread_to_leave(two_blas_threads):
+  assert overlap(compiled.one_core, blas_threads) == ({1}, two_blas_threads)
+
+
+def test_a_budget_fits_its_posteriors_on_one_blas_thread(
+  two_blas_threads, monkeypatch
+):
+  fit, seen = posterior.of_log, []
+
+  def spy(*arguments):
+    seen.append(blas_threads())
+    return fit(*arguments)
+
+  monkeypatch.setattr(posterior, "of_log", spy)
+  game = ap.Simulator(simulators.duel)
+  ap.tournament(game, [[0, 1]] * 2, 30, draws=5)
+  ap.run_psro(game, "uniform", simulators.one_more, [[0, 1]] * 2, 0, budget=30)
+  assert seen and all(threads == {1} for threads in seen)
+  assert blas_threads() == two_blas_threads
 
 
 @processes.posix_only
