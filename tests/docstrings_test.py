@@ -34,6 +34,7 @@ def test_a_function_has_types_arguments_and_an_example(name):
   assert ">>> " in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PUBLIC)
 def test_the_examples_run(name, tmp_path, monkeypatch):
   """An example may use `ap`, `np` and `pyspiel` without importing them."""

@@ -67,12 +67,14 @@ def test_no_example_is_left_out():
   assert names == {*RECIPES, *EXPERIMENTS, "sb3"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RECIPES)
 def test_recipes(name):
   flags, expected = RECIPES[name]
   assert expected in run(name, flags)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EXPERIMENTS)
 def test_experiments_write_tables_and_plots(name, tmp_path):
   run(name, f"{EXPERIMENTS[name]} --output_dir={tmp_path}")
@@ -104,6 +106,7 @@ def test_a_pruned_league_keeps_its_size_and_its_equilibrium():
   assert ap.nash_conv(kuhn, state.policy) < 1e-9
 
 
+@pytest.mark.slow
 def test_the_soccer_example_draws_a_match(tmp_path):
   pytest.importorskip("dm_control")
   run(

@@ -43,6 +43,7 @@ def commands(page):
   )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
   "page",
   [p for p in PAGES if commands(p) or blocks(p, "python")],
@@ -119,6 +120,7 @@ def imports(path):
       )
 
 
+@pytest.mark.slow
 def test_folders_import_in_one_direction():
   assert set(LAYERS) == {
     path.parent.name for path in PACKAGE.glob("*/__init__.py")
@@ -132,6 +134,7 @@ def test_folders_import_in_one_direction():
           assert rest and rest[0] in allowed, path
 
 
+@pytest.mark.slow
 def test_no_imports_form_a_circle():
   """Those under TYPE_CHECKING and within functions count too."""
   graph = {

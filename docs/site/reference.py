@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 import dataclasses
+import functools
 import importlib
 import inspect
 import re
@@ -77,8 +78,9 @@ class Section:
     entries = [f".. autoclass:: {name}\n"]
     for method in dict.fromkeys(listed):
       member = getattr(value, method, None)
-      if isinstance(member, property) or inspect.isroutine(member):
-        kind = "property" if isinstance(member, property) else "method"
+      is_property = isinstance(member, property | functools.cached_property)
+      if is_property or inspect.isroutine(member):
+        kind = "property" if is_property else "method"
         entries.append(_indented(f".. auto{kind}:: {method}\n"))
     return "\n".join(entries)
 

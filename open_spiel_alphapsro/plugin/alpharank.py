@@ -57,11 +57,18 @@ def _dense_if_small(matrix: sparse.csr_array) -> _Matrix:
   return matrix.toarray() if matrix.shape[0] <= MAX_DENSE_PROFILES else matrix
 
 
+def _is_heuristic(payoff_tables: types.PayoffTables) -> bool:
+  """A stacked sparse array is not, and an older SciPy cannot index one."""
+  return not sparse.issparse(payoff_tables) and heuristic_tables.is_heuristic(
+    payoff_tables[0]
+  )
+
+
 def _strategy_counts(
   payoff_tables: types.PayoffTables, tables: tables_lib.Tables
 ) -> np.ndarray:
   """Returns OpenSpiel's counts: two for one matrix, but one if heuristic."""
-  if heuristic_tables.is_heuristic(payoff_tables[0]):
+  if _is_heuristic(payoff_tables):
     return np.array(tables_lib.strategy_counts(tables))
   return np.array(tables[0].shape)
 
@@ -172,7 +179,7 @@ def compute(
   pi, rho_m = ranker.distribution(model), 1 if use_inf_alpha else 1 / m
   rhos = _dense_if_small(rhos) if len(pi) > 1 else np.ones((1, 1), int)
   if verbose:
-    is_hpt = heuristic_tables.is_heuristic(payoff_tables[0])
+    is_hpt = _is_heuristic(payoff_tables)
     transitions = _dense_if_small(ranker.transitions(model))
     print_results(payoff_tables, is_hpt, rhos, rho_m, transitions, pi)
   return rhos, rho_m, pi, len(pi), _strategy_counts(payoff_tables, tables)
@@ -478,7 +485,7 @@ def compute_and_report_alpharank(
   rhos, rho_m, pi, _, _ = compute(tables, m, alpha)
   labels = utils.get_strat_profile_labels(tables, False)
   if verbose:
-    is_hpt = heuristic_tables.is_heuristic(payoff_tables[0])
+    is_hpt = _is_heuristic(payoff_tables)
     print_results(payoff_tables, is_hpt, pi=pi)
   utils.print_rankings_table(tables, pi, labels, num_top_strats_to_print)
   _network_plot.draw(tables, rhos, rho_m, pi)

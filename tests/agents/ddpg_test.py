@@ -38,6 +38,7 @@ def test_transitions_against_each_episode_by_itself(episodes, lookahead):
   np.testing.assert_allclose(np.hstack(found), np.reshape(expected, (-1, 5)))
 
 
+@pytest.mark.slow
 def test_it_learns_an_action_that_pays_a_step_later():
   """From x, the best first action is x / 2."""
   rng = np.random.default_rng(0)

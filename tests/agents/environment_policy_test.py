@@ -29,6 +29,7 @@ def payoffs(game, lineup, count):
   return np.array([game.play(lineup, rng) for _ in range(count)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["dqn", "pg"])
 def test_a_learner_beats_random_play_in_both_seats(kind):
   game = ap.from_pettingzoo(tictactoe.raw_env, symmetric=True)
@@ -45,6 +46,7 @@ def test_a_learner_expects_nothing_after_a_time_limit(kind):
   assert payoffs(game, [policy, policy], 50).mean() > 1.8
 
 
+@pytest.mark.slow
 def test_pg_learns_continuous_actions_in_the_spaces_own_bounds():
   def pay(number, action):
     return -np.abs(action - (11 + 2 * number)).mean()
@@ -57,6 +59,7 @@ def test_pg_learns_continuous_actions_in_the_spaces_own_bounds():
   assert payoffs(game, [policy, policy], 100).mean() > -0.25
 
 
+@pytest.mark.slow
 def test_masks_in_info_and_agents_that_come_and_go():
   game = ap.from_pettingzoo(environments.Relay)
   fives = [[environments.constant(5)]] * 3
@@ -79,6 +82,7 @@ def test_long_episodes_end_training_by_their_decisions():
   assert len(steps) == 200  # One wave, of four episodes.
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
   "kind, make_env",
   [

@@ -96,6 +96,7 @@ def test_a_gradient_step_equals_finite_differences():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
   "kind",
   [DQN, (DQN[0], DQN[1] | {"loss_str": "huber", "huber_loss_parameter": 5})]
@@ -248,6 +249,7 @@ def test_every_mix_of_solver_and_oracle(kind, solvers, oracles):
     copy.iteration()
 
 
+@pytest.mark.slow
 def test_step_by_step_training_learns():
   env = rl_environment.Environment(KUHN)
   env.seed(0)
@@ -304,6 +306,7 @@ def test_only_legal_actions_are_played(kind):
   np.testing.assert_allclose(table.action_probability_array.sum(axis=1), 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("oracle", ["DQN", "PG"])
 def test_the_command_learns_a_game_too_large_to_walk(oracle, tmp_path):
   flags = (

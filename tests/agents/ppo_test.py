@@ -47,6 +47,7 @@ def fingerprint(result):
   return weights, [{**entry, "seconds": 0} for entry in result.history]
 
 
+@pytest.mark.slow
 def test_it_halves_nash_conv_on_kuhn_poker_and_stays_stochastic():
   result = ap.run_psro(KUHN, "qre", small(3000, learning_rate=0.02), None, 3)
   assert result.history[-1]["nash_conv"] < result.history[0]["nash_conv"] / 2
@@ -54,6 +55,7 @@ def test_it_halves_nash_conv_on_kuhn_poker_and_stays_stochastic():
   assert min(result.populations[0][-1].action_probabilities(state).values()) > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", [1e-4, 1, 1e5])
 @pytest.mark.parametrize("space", [spaces.Discrete(2), spaces.Box(0, 1, (1,))])
 def test_it_learns_what_it_sees_at_any_scale_of_rewards(space, scale):
@@ -93,6 +95,7 @@ def run(name, iterations=3, oracle=None, **more):
   )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", GAMES)
 def test_a_resumed_run_and_one_on_threads_equal_an_unbroken_one(name, tmp_path):
   oracle = small(100, round_steps=50) if name == "pettingzoo" else small()
@@ -109,6 +112,7 @@ def test_a_living_learner_differs_from_its_members_children():
   )
 
 
+@pytest.mark.slow
 def test_processes_and_dask_give_the_same_numbers():
   distributed = pytest.importorskip("distributed")
   # The default layers are wide enough for threads to change TensorFlow's sums.
@@ -207,6 +211,7 @@ def test_the_history_counts_steps_and_episodes(kind):
   assert 0 < last["response_return_0"] < 10 and "response_return_1" in last
 
 
+@pytest.mark.slow
 def test_a_responses_return_is_what_it_earns_against_the_members():
   learner = small(
     20_000, learning_rate=0, final_learning_rate=0, rollout_size=999
@@ -246,6 +251,7 @@ def test_the_bar_moves_within_an_iteration(monkeypatch, capsys):
   assert shown == [0.25, 0.5, 0.75, 0.99, 1.25, 1.5, 1.75, 1.99]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
   "kind, names",
   [

@@ -42,6 +42,7 @@ def compare(tmp_path, *flags):
   ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
   "mine", ["my_solvers:newest", "./my_solvers.py:newest"]
 )
@@ -70,6 +71,7 @@ def test_its_numbers_are_those_of_run_psro(mine, tmp_path, capsys):
   assert f"{result.history[-1]['nash_conv']:.5f}" in out and mine in out
 
 
+@pytest.mark.slow
 def test_every_game_of_the_suite_runs(tmp_path):
   status, runs = compare(tmp_path, "--solvers=uniform", "--iterations=1")
   assert status == 0 and [run["game"] for run in runs] == list(
@@ -77,6 +79,7 @@ def test_every_game_of_the_suite_runs(tmp_path):
   )
 
 
+@pytest.mark.slow
 def test_a_failing_solver_loses_nothing(tmp_path, capsys):
   status, runs = compare(
     tmp_path, "--games=kuhn2", "--solvers=my_solvers:fragile,qre"

@@ -102,6 +102,7 @@ def test_names_stay_text(tmp_path, capfd):
   assert plot.read_text().count("_hidden") == 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
   "name", sorted(path.name for path in SAMPLES.iterdir())
 )
@@ -261,6 +262,7 @@ def test_races_count_as_matches_and_teams_are_estimated(tmp_path, capfd):
   assert "Estimated" in out and re.search(r"6-0-6 +12\n", out)
 
 
+@pytest.mark.slow
 def test_a_log_too_large_for_a_table(tmp_path, capfd, monkeypatch):
   monkeypatch.setattr(base, "MAX_ESTIMATED", 30)
   monkeypatch.setattr(payoffs, "_CONTENDERS", 6)

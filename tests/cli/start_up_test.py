@@ -53,6 +53,7 @@ def test_ctrl_c_that_a_library_mishandles_gives_one_line(library):
   assert processes.finish(processes.start(code)) == INTERRUPTED
 
 
+@pytest.mark.slow
 def test_public_names_are_there_before_their_first_use():
   code = """
     import sys
@@ -94,6 +95,7 @@ def answers():
   return [pi.tolist() for pi in found]
 
 
+@pytest.mark.slow
 def test_without_the_compiler_the_answers_are_the_same():
   code = """
     import warnings
@@ -121,6 +123,7 @@ def test_a_command_imports_only_what_it_needs(tmp_path):
   assert status == 0, err
 
 
+@pytest.mark.slow
 def test_a_log_is_ranked_without_the_slow_imports():
   code = """
     import gc, sys
@@ -144,6 +147,7 @@ def test_a_log_is_ranked_without_the_slow_imports():
   )
 
 
+@pytest.mark.slow
 def test_the_first_run_says_that_it_compiles(tmp_path):
   (tmp_path / "rates.csv").write_text(",a,b\na,0.5,0.7\nb,0.3,0.5\n")
   command = [sys.executable, "-m", "open_spiel_alphapsro", "rank", "rates.csv"]

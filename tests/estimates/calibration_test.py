@@ -115,6 +115,7 @@ def test_a_pair_with_wild_results_of_its_own_is_in_doubt():
   assert found.pi[1] == pytest.approx(stats.norm.cdf(-0.5 / 0.8), abs=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sign", [-1, 1])
 def test_a_tournament_keeps_testing_a_streak(sign):
   rng = np.random.default_rng(0)

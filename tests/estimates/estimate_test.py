@@ -100,6 +100,7 @@ def test_three_entrants_match_brute_force_over_the_prior():
   )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
   "kind, count, margins, widest",
   [
@@ -191,6 +192,7 @@ def test_payoffs_for_one_side_alone():
   np.testing.assert_allclose(found.payoff_tables, [table], atol=1e-3)
 
 
+@pytest.mark.slow
 def test_many_populations_are_covered():
   held = []
   for seed in range(8):
@@ -253,6 +255,7 @@ def test_the_units_of_the_payoffs_change_nothing():
   )
 
 
+@pytest.mark.slow
 @hypothesis.given(
   shape=st.sampled_from([(1,), (2,), (4,), (1, 2), (2, 3), (2, 2, 2)]),
   values=st.sampled_from(

@@ -67,6 +67,7 @@ def test_a_long_log_has_choixs_strengths():
   np.testing.assert_allclose(rate(entries).ratings, expected, atol=0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_intervals_hold_the_truth(kind):
   held, ranked, *_ = leaderboards.covered(KINDS[kind], range(100, 110))

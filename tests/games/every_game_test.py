@@ -59,6 +59,7 @@ def load(name):
   return pyspiel.load_game(f"{name}({PARAMETERS.get(name, '')})")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_a_tiny_run_gives_a_policy_that_plays_to_the_end(name, monkeypatch):
   monkeypatch.setattr(tree, "MAX_HISTORIES", 5000)  # Keeps the walks short.
@@ -116,6 +117,7 @@ def test_information_states_without_the_flag(name, expected):
   )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("turn_based", [False, True])
 @pytest.mark.parametrize(
   "parameters, iterations",

@@ -46,6 +46,7 @@ def makers(request):
   ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["fork", "spawn"])
 def test_copies_in_subprocesses(method):
   if method not in multiprocessing.get_all_start_methods():

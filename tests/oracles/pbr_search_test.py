@@ -52,6 +52,7 @@ def index_of(policy, player, pools):
   return plans.index(arena.handle(player, policy).tobytes()), plans
 
 
+@pytest.mark.slow
 @hypothesis.settings(max_examples=25)
 @hypothesis.given(seed=st.integers(0, 2**32), novelty=st.booleans())
 @pytest.mark.parametrize("listed", [0, 64])

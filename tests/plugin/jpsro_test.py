@@ -179,6 +179,7 @@ def test_the_log_is_open_spiels(caplog):
   assert logs[0] == logs[1] != []
 
 
+@pytest.mark.slow
 def test_a_game_whose_strings_forget_is_played_as_open_spiel_plays_it():
   name = "goofspiel(num_cards=4,points_order=descending)"
   game = pyspiel.load_game_as_turn_based(name)

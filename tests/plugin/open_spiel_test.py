@@ -92,6 +92,7 @@ def test_the_page_lists_every_private_name_that_the_plugin_shares(theirs):
   assert private & used == {name for _, name in RELIED_ON}
 
 
+@pytest.mark.slow
 def test_only_register_adds_to_open_spiels_registries():
   processes.output("""
     import pyspiel

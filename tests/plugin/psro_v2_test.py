@@ -123,6 +123,7 @@ def test_register_only_adds():
   assert before["sparse_alpharank"] is meta_strategies.alpharank_strategy
 
 
+@pytest.mark.slow
 def test_imports_stay_light():
   code = """
 import sys, open_spiel_alphapsro

@@ -250,6 +250,7 @@ def test_rl_policy_offers_every_name_of_open_spiels():
   assert {"rl_policy_factory", "PGPolicy"} < names <= set(dir(rl_policy))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["kuhn_poker", "matrix_pd"])
 def test_the_factory_makes_any_agent_an_oracle(name):
   env = rl_environment.Environment(name, chance_event_sampler=None)

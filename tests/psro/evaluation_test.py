@@ -89,6 +89,7 @@ def test_in_a_tree_it_agrees_with_the_table_of_all_pure_replies():
     ).min() == pytest.approx(best)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
   "name, options, solved",
   [
@@ -109,6 +110,7 @@ def test_anytime_psro_never_gets_worse_and_does_not_stall(
   assert values[-1] < (1e-9 if solved else values[0] / 4)
 
 
+@pytest.mark.slow
 @hypothesis.settings(max_examples=25)
 @hypothesis.given(st.integers(0, 2**32))
 def test_anytime_psro_ends_only_at_an_equilibrium(seed):
@@ -276,6 +278,7 @@ def noisy(strategies, rng):
   return lead, -lead
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", NEW[:1] + NEW[2:])
 @pytest.mark.parametrize("shared", [False, True])
 @pytest.mark.parametrize("spending", [{"sims_per_entry": 5}, {"budget": 200}])

@@ -64,6 +64,7 @@ def test_pbr_answers_a_sink_without_mass():
   assert result.populations == [[0, 1, 2], [0, 1]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
   "name, iterations, bound",
   [

@@ -58,6 +58,7 @@ def test_unique_policies():
   assert ap.unique_policies(game, clones) == 2
 
 
+@pytest.mark.slow
 def test_pbr_beats_br_on_300_random_games():
   scores = {"br": [], "pbr": [], "novelty_pbr": []}
   for seed in range(300):

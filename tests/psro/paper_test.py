@@ -120,6 +120,7 @@ def test_proposition_3_one_population_reaches_its_one_sink(seed, size):
   assert converged_partially(tables, ap.run_psro(tables, seed=seed), sink)
 
 
+@pytest.mark.slow
 @hypothesis.given(seed=SEEDS)
 def test_proposition_4_pbr_can_miss_every_sink(seed):
   # Any game with the same order of payoffs will do.

@@ -36,6 +36,7 @@ def exact_sum(shape):
   return 1.5 * grid - grid.sum(axis=0) / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("players", [2, 3, 4])
 @pytest.mark.parametrize("symmetric", [False, True])
 @pytest.mark.parametrize("options", [{}, {"budget": 1500}])
@@ -63,6 +64,7 @@ def test_members_of_a_shared_population_take_the_seats_in_turn():
   assert (result.meta_game[0] == 0.5).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["alpharank", "uniform", "prd", "nash"])
 @pytest.mark.parametrize("symmetric", [False, True])
 def test_each_iteration_keeps_to_its_budget(solver, symmetric):
@@ -81,6 +83,7 @@ def test_each_iteration_keeps_to_its_budget(solver, symmetric):
   assert (beats[:3, :3] == np.sign(simulators.CHANCES - 0.5)[:3, :3]).all()
 
 
+@pytest.mark.slow
 def test_a_budget_keeps_self_play_apart_from_the_pairs():
   dilemma = np.array([[3.0, 0], [5, 1]])
   play = lambda s, rng: [dilemma[s[0], s[1]], dilemma[s[1], s[0]]]  # noqa: E731
@@ -88,6 +91,7 @@ def test_a_budget_keeps_self_play_apart_from_the_pairs():
   np.testing.assert_allclose(result.meta_game[0], dilemma, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_budget_plays_open_spiel_games():
   game = pyspiel.load_game("kuhn_poker")
   result = ap.run_psro(game, "nash", "br", iterations=6, budget=3000)
@@ -100,6 +104,7 @@ def processes():
     yield pool
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"budget": 300}])
 def test_results_depend_on_the_seed_alone(processes, options):
   def numbers(**more):
@@ -121,6 +126,7 @@ def kills_its_worker_once(marker, strategies, rng):
   return simulators.duel(strategies, rng)
 
 
+@pytest.mark.slow
 def test_dask_survives_a_killed_worker(tmp_path):
   distributed = pytest.importorskip("distributed")
   play = functools.partial(kills_its_worker_once, tmp_path / "killed")
@@ -171,6 +177,7 @@ def unbroken(**options):
   return play, simulators.numbers_of(run(play, **options))
 
 
+@pytest.mark.slow
 @hypothesis.settings(max_examples=12)
 @hypothesis.given(
   st.sampled_from(FAULTS), st.integers(0, 199), st.booleans(), st.booleans()
@@ -202,6 +209,7 @@ def test_a_game_that_cannot_be_sent_says_so(processes):
     run(lambda strategies, rng: [lock.locked(), 0], pool=processes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
   "players,symmetric", [(2, True), (3, False), (3, True)]
 )

@@ -22,6 +22,7 @@ TABLE = np.random.default_rng(0).normal(size=(6, 5))
 METHODS = pytest.mark.parametrize("method", ["lp", "cfr"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("game", [KUHN, LEDUC], ids=str)
 def test_the_program_agrees_with_open_spiels(game):
   solution = ap.solve(game)
@@ -62,6 +63,7 @@ def test_a_simultaneous_game_whose_strings_forget(method, symmetric):
   assert abs(solution.value) <= 1e-4
 
 
+@pytest.mark.slow
 def test_a_phantom_game():
   solution = ap.solve(HEX)
   assert solution.method == "cfr"

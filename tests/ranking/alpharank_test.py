@@ -61,6 +61,7 @@ def test_reference_cases(case, method):
     assert ranking.residual < 1e-9
 
 
+@pytest.mark.slow
 @hypothesis.given(tables=helpers.games(), model=st.sampled_from(MODELS))
 def test_matches_precise_arithmetic(tables, model, method):
   expected = helpers.precise_rank(tables, **model)

@@ -161,6 +161,7 @@ def test_a_huge_game_is_refused_before_memory_is_taken(shape):
   assert peak_memory(attempt) < 1e6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("equilibria", [0, 3])
 @pytest.mark.parametrize(
   "model", [{}, {"epsilon": 0.1}, {"alpha": 30.0}, {"alpha": math.inf}], ids=str

@@ -60,6 +60,7 @@ def test_a_deep_well_outside_the_last_closed_set_keeps_its_mass():
     assert pi[payoffs.argmax()] == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
   "model",
   [
@@ -98,6 +99,7 @@ def test_half_a_million_profiles_on_both_cores(model):
   )
 
 
+@pytest.mark.slow
 def test_a_long_cycle_with_one_narrow_passage():
   # The row player matches, and the column player stays one ahead.
   size = 30
@@ -118,6 +120,7 @@ def two_wells(size, rates):
   return chains.DenseChain(matrix), plain.stationary(matrix)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("drift", [1.0, 1.05, 1.1, 1.15, 1.2, 1.3, 2.0])
 def test_a_hidden_slow_mode_is_never_passed_off_as_converged(drift):
   chain, expected = two_wells(200, (1 / drift, drift))

@@ -25,6 +25,7 @@ def fixation(u, m):
   return float(mpmath.expm1(-u) / mpmath.expm1(-m * u)) if u else 1 / m
 
 
+@pytest.mark.slow
 @hypothesis.given(
   shape=st.sampled_from([(2, 9), (5, 3), (14, 2), (3, 2, 3)]),
   digits=st.sampled_from([0, 1, 15]),

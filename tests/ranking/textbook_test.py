@@ -21,6 +21,7 @@ MODELS = st.builds(
 ) | st.builds(models.Model, st.sampled_from([0.9, 1e-3, 1e-12, 1e-300]))
 
 
+@pytest.mark.slow
 @hypothesis.given(
   st.sampled_from(textbook.CLASSES),
   st.sampled_from([(2, 20), (3, 7), (4, 4), (8, 2)]),
@@ -67,6 +68,7 @@ def test_a_tie_tolerance_counts_in_a_team_game():
   assert l1(pi, graph._eliminate(model)[0]) < 1e-9
 
 
+@pytest.mark.slow
 @hypothesis.settings(max_examples=25)
 @hypothesis.given(helpers.games(helpers.MANY))
 def test_depths_are_the_leading_orders_of_the_masses(tables):

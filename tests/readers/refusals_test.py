@@ -161,6 +161,7 @@ EDITS = st.lists(
 )
 
 
+@pytest.mark.slow
 @hypothesis.settings(max_examples=25 * hypothesis.settings().max_examples)
 @hypothesis.given(
   data=st.sampled_from(SEEDS),

@@ -68,6 +68,7 @@ def test_a_leaderboard_is_named(read, text):
     read(text)
 
 
+@pytest.mark.slow
 def test_too_many_comparisons(read):
   rows = [[f"m{i}", *[i] * 170] for i in range(4900)]
   with pytest.raises(ValueError, match="2,040,433,500 comparisons.*limit"):

@@ -41,6 +41,7 @@ def mujoco():
   return functools.partial(soccer.MujocoSoccer, 2, seconds=1.0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
   ("make", "task", "survives"),
   [
@@ -74,6 +75,7 @@ def test_a_stopped_run_ends_as_it_would_have(
   assert list(map(json.loads, lines)) == whole.history
 
 
+@pytest.mark.slow
 def test_each_learner_keeps_one_replay_and_cannot_do_without(tmp_path):
   train(tmp_path, mujoco(), dataclasses.replace(PLAN, steps=1))
   first, second = sorted(tmp_path.glob("replay*"))
@@ -161,6 +163,7 @@ def test_a_damaged_checkpoint_is_named_and_left_alone(folder, change):
   assert files(folder) == before
 
 
+@pytest.mark.slow
 def test_a_lambda_runs_on_processes_and_resumes(tmp_path):
   def make(reach):
     return lambda: games.Target(reach)

@@ -63,6 +63,7 @@ def test_only_a_goal_ends_what_a_match_is_worth(reward):
   )
 
 
+@pytest.mark.slow
 def test_a_few_thousand_steps_teach_it_to_go_for_the_ball():
   factory = functools.partial(soccer.MujocoSoccer, 1, seconds=3.0)
   agent = footballer.new(

@@ -88,6 +88,7 @@ def step_both(ours, stock, actions):
   return winner
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", SETTINGS)
 def test_kick_offs_are_dm_controls(settings):
   ours, stock = both(*settings)
@@ -109,6 +110,7 @@ def test_a_whole_match_is_dm_controls(settings):
   assert steps == round(1 / settings[2])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", SETTINGS)
 @pytest.mark.parametrize("side", [1, -1])
 @pytest.mark.parametrize("is_wide", [False, True])

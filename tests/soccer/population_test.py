@@ -18,6 +18,7 @@ def pool():
     yield pool
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", population.METHODS)
 def test_a_continuous_team_learns_in_a_users_environment(method, pool):
   plan = soccer.Plan(learners=2, iterations=2, steps=1500)
@@ -29,6 +30,7 @@ def test_a_continuous_team_learns_in_a_users_environment(method, pool):
   assert record.scores.mean() > 0.9 and record.margins.mean() > 0.4
 
 
+@pytest.mark.slow
 def test_markov_soccer_agents_beat_a_random_player(pool):
   plan = soccer.Plan(learners=1, iterations=2, steps=20_000)
   result = soccer.train(soccer.OpenSpielTeams, "alpharank", plan, 0, pool)
@@ -39,6 +41,7 @@ def test_markov_soccer_agents_beat_a_random_player(pool):
   assert scores[scores != 0.5].mean() >= 0.9
 
 
+@pytest.mark.slow
 def test_the_executor_changes_nothing_and_a_tenth_is_promoted(pool):
   plan = soccer.Plan(
     learners=20, iterations=1, steps=300, min_matches=2, max_matches=2

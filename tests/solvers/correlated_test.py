@@ -55,6 +55,7 @@ def most_even(rows, *more):
   return x.value
 
 
+@pytest.mark.slow
 @hypothesis.given(degenerate(), st.booleans())
 def test_gini_is_greatest_on_degenerate_games(game, coarse):
   tables, noise = game

@@ -132,6 +132,7 @@ def test_it_follows_a_branch_that_turns_back(monkeypatch):
   assert min(slopes) < 0
 
 
+@pytest.mark.slow
 @hypothesis.given(helpers.games(), st.sampled_from([2.0**-40, 1e-3, 7, 1e12]))
 def test_by_default_the_unit_of_payoff_changes_nothing(tables, factor):
   scaled = [factor * (table + 5.0) for table in tables]
@@ -171,6 +172,7 @@ def test_a_bad_temperature_is_named(temperature):
     ap.quantal_response([np.eye(2)], temperature)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
   "name, iterations, options, target",
   [

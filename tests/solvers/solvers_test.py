@@ -97,6 +97,7 @@ def test_regret_matching_equals_open_spiels(shape, seed, window):
   assert helpers.l1(np.hstack(ours.marginals), np.hstack(theirs)) < 1e-9
 
 
+@pytest.mark.slow
 def test_prd_has_the_papers_defaults_and_takes_one_population():
   theirs = prd.projected_replicator_dynamics(
     [RPS, RPS.T], None, 50_000, 1e-3, 1e-10

@@ -141,6 +141,7 @@ def test_an_edit_refreshes_the_callers_alone(folder, tmp_path, monkeypatch):
   assert [call("high"), call("apart")] == [(200, False), (5, True)]
 
 
+@pytest.mark.slow
 @processes.linux_only
 def test_the_cache_is_the_users_and_not_the_installs(tmp_path):
   package = tmp_path / "site" / ap.__name__

@@ -48,6 +48,7 @@ def test_a_cgroups_limit_counts_at_any_depth(
   assert memory.default_limit() == 3000
 
 
+@pytest.mark.slow
 @processes.linux_only
 @pytest.mark.parametrize("kind, field", [("AS", "vms"), ("DATA", "data")])
 def test_a_ulimit_gives_the_quick_refusal(kind, field):

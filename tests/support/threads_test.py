@@ -93,6 +93,7 @@ def test_work_is_done_once_when_no_thread_can_start(monkeypatch):
   assert calls == [0, 1, 2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
   "launch",
   [
@@ -143,6 +144,7 @@ FORKED = """
 """
 
 
+@pytest.mark.slow
 @processes.posix_only
 def test_a_forked_child_can_use_highs():
   code = """
@@ -177,6 +179,7 @@ def test_a_forked_child_can_use_highs():
   assert child == parent
 
 
+@pytest.mark.slow
 @processes.linux_only
 def test_a_forked_child_learns_or_says_to_use_spawn():
   code = """

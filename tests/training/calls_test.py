@@ -29,6 +29,7 @@ def run(play=simulators.noisy_sum, iterations=3, storage=STORAGE, **options):
   )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
   "fatal,options", [(4, {}), (135, {}), (170, {"budget": 120})]
 )
@@ -95,6 +96,7 @@ CALLS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", CALLS)
 def test_every_kind_of_game_resumes_and_loads(tmp_path, kind):
   expected = ap.run_psro(**CALLS[kind](), iterations=4)
@@ -287,6 +289,7 @@ def test_save_and_load_see_the_users_function(tmp_path, source, with_mask):
   assert (newest.function.number, newest.with_mask) == (2, with_mask)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["dqn", "pg"])
 def test_our_learners_store_themselves_in_a_pettingzoo_game(tmp_path, kind):
   game = ap.from_pettingzoo(lambda: rps.parallel_env(max_cycles=2))

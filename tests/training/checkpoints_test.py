@@ -20,6 +20,7 @@ pytestmark = pytest.mark.usefixtures("blank_plots")
 KUHN = pyspiel.load_game("kuhn_poker")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="It forks.")
 def test_each_kind_of_run_outlasts_kills_at_random_moments():
   command = [sys.executable, "-m", "tests.training.kills", "2"]

@@ -85,6 +85,7 @@ def test_the_random_game_trains_and_loads(tmp_path):
   )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
   "flags",
   [
@@ -127,6 +128,7 @@ def test_a_crash_at_any_write_changes_no_number(flags, tmp_path, monkeypatch):
     assert contents(folder).keys() == contents(tmp_path / "whole").keys()
 
 
+@pytest.mark.slow
 def test_a_killed_process_resumes(tmp_path):
   flags, folder = (
     "--game_name=leduc_poker --gpsro_iterations=40",

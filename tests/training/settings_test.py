@@ -43,6 +43,7 @@ def test_each_setting_is_an_argument_and_a_flag():
   assert inspect.signature(ap.PsroRun).parameters == arguments
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
   "flags, arguments",
   [

@@ -66,6 +66,7 @@ def test_a_run_notices_another_that_went_on_in_its_folder(tmp_path):
     next(run)
 
 
+@pytest.mark.slow
 @hypothesis.settings(max_examples=20)
 @hypothesis.given(
   st.sampled_from([1, 2, 3]),
@@ -129,6 +130,7 @@ def prune(run, state):
   run.add([[], [10 * len(state.history)]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{"sims_per_entry": 3}, {"budget": 40}])
 def test_a_steered_run_resumes_and_keeps_its_strategies(options, tmp_path):
   whole = duels(**options)

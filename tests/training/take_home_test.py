@@ -78,6 +78,7 @@ def test_a_saved_mixture_plays_as_it_did(name, oracle, options, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_networks_load_without_tensorflow_and_pickle(tmp_path):
   game = pyspiel.load_game("connect_four")
   arena, rng = profiles.episodic_arena(game, ""), np.random.default_rng(0)
@@ -164,6 +165,7 @@ def test_a_damaged_file_is_refused(change, message, tmp_path):
     ap.load_policy(tmp_path / "agent.npz")
 
 
+@pytest.mark.slow
 def test_distilling_weighs_members_by_their_own_earlier_moves():
   # The first player passes twice, or else bets. After a pass it cannot be the
   # second member, who would call.
@@ -201,6 +203,7 @@ def test_distilling_without_an_exact_measure_and_of_continuous_actions():
     ap.distill(push, list(push._starts()))
 
 
+@pytest.mark.slow
 def test_an_exported_network_plays_through_onnxruntime_alone(tmp_path):
   pytest.importorskip("onnxruntime")
   game = pyspiel.load_game("tic_tac_toe")

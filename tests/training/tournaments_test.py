@@ -36,6 +36,7 @@ def test_close_matches_at_the_top_get_the_episodes():
   assert found.matches[0, 1] == found.matches.max() > 5 * even
 
 
+@pytest.mark.slow
 @hypothesis.settings(max_examples=15)
 @hypothesis.given(
   st.lists(st.integers(1, 4), min_size=2, max_size=3),
@@ -56,6 +57,7 @@ def test_any_budget_is_spent_exactly(sizes, symmetric, budget, play):
   assert np.isfinite(found.payoff_tables).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("symmetric", [False, True])
 def test_three_players(symmetric):
   game = ap.Simulator(simulators.noisy_sum, 3, symmetric)
@@ -79,6 +81,7 @@ def test_open_spiel_policies_by_name():
   assert found.labels[0][found.order[0]] == "stacker"
 
 
+@pytest.mark.slow
 def test_the_seed_alone_decides():
   with futures.ThreadPoolExecutor(3) as pool:
     threaded = duels(pool=pool)
@@ -86,6 +89,7 @@ def test_the_seed_alone_decides():
   assert (threaded.matches != duels(seed=1).matches).any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stored", [False, True])
 def test_a_failure_loses_nothing(tmp_path, stored):
   play = simulators.Counted(simulators.duel, 400, lambda: [np.nan, 0])

@@ -37,6 +37,7 @@ def expected(tmp_path_factory):
   return results
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 3])
 def test_local_processes_give_the_same_results(workers, expected, tmp_path):
   with ap.executor(workers) as pool:
@@ -45,6 +46,7 @@ def test_local_processes_give_the_same_results(workers, expected, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_results_though_a_worker_is_killed(
   expected, tmp_path
 ):
@@ -171,6 +173,7 @@ def test_each_callable_has_its_own_results(kind, tmp_path):
   assert len(lines(tmp_path)) == 6
 
 
+@pytest.mark.slow
 def test_another_process_resumes_every_kind_of_callable(tmp_path):
   code = """
     import sys
@@ -235,6 +238,7 @@ def test_a_forked_pool_runs_two_studies_in_one_folder(tmp_path):
       assert ap.run_trials(trial, SEEDS[1:2], tmp_path, pool=pool) == [factor]
 
 
+@pytest.mark.slow
 def test_a_function_typed_at_a_prompt_reaches_the_workers(tmp_path):
   code = """
     import sys
@@ -282,6 +286,7 @@ def has_ended(process):
     return True
 
 
+@pytest.mark.slow
 @processes.linux_only
 @pytest.mark.parametrize(
   "name, forked",

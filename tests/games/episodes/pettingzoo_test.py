@@ -196,6 +196,7 @@ def test_one_environment_cannot_serve_two_episodes_at_once():
     request.environment(0).reset()
 
 
+@pytest.mark.slow
 def test_the_extra_is_needed_only_when_it_is_used():
   code = """
 import sys

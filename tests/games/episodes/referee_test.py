@@ -130,6 +130,7 @@ def test_a_failure_is_said_while_another_episode_hangs(
   assert "licence" in failure and "profile (0, 0)" in awaited
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
   "kind,how,call",
   [
@@ -152,6 +153,7 @@ def test_an_episode_times_out(kind, how, call, pool_of, tmp_path):
   assert call(play, output_dir=tmp_path / "run", **options) == call(play)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_a_worker_that_cannot_stop_its_episode_exits(tmp_path):
   play = functools.partial(simulators.stalls, "holds the lock", tmp_path / "no")

@@ -81,6 +81,7 @@ def test_a_mixture_that_cannot_know_says_so():
     next(follow(game, members, result.policy, asks=False))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
   "name, episodes",
   [("negotiation", 20), ("tarok", 20), (WRAPPED, 20), (GAMES[3], 2)],

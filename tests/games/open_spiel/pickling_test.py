@@ -98,6 +98,7 @@ def test_a_solver_with_tabular_policies_goes_on(name, copier):
   np.testing.assert_allclose(twin.get_meta_game(), solver.get_meta_game())
 
 
+@pytest.mark.slow
 def test_another_process_loads_the_pickle():
   result = ap.run_psro(GAMES["efg"](), oracle="br", iterations=2)
   code = """

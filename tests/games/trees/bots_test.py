@@ -101,6 +101,7 @@ def test_a_shared_bot_plays_every_seat():
   np.testing.assert_allclose(solver.get_meta_game()[0], expected, atol=0.3)
 
 
+@pytest.mark.slow
 def test_a_mixture_with_a_bot_plays_as_its_members_do():
   game, dice = KUHN, random.Random(0)
   newcomers = [[helpers.Pick(game, 0)], []]

@@ -52,6 +52,7 @@ def network(game, seed, sharpness=1.0):
   return ap.BatchPolicy(game, function)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sharpness", [0.3, 1e6])
 def test_small_boards_equal_their_whole_trees(sharpness):
   whole, factored = both_ways(2, 3)
@@ -120,6 +121,7 @@ def test_uniform_play_equals_its_exact_fraction():
     assert ap.nash_conv(WIDE, policy) == pytest.approx(float(expected), 1e-10)
 
 
+@pytest.mark.slow
 def test_phantom_tic_tac_toe_has_its_known_size_and_nash_conv():
   game = ap.prepare(pyspiel.load_game("phantom_ttt"))
   uniform = policy_lib.UniformRandomPolicy(game.game)

@@ -77,6 +77,7 @@ def test_a_run_agrees_with_the_whole_walk(name):
   )
 
 
+@pytest.mark.slow
 def test_networks_and_bots_are_measured_exactly(large, monkeypatch):
   weights, batches = np.random.default_rng(0).normal(size=(999, 4)), []
 
@@ -103,6 +104,7 @@ def test_networks_and_bots_are_measured_exactly(large, monkeypatch):
   assert ap.payoffs(small, [[mixed], [response]])[1].item() == best
 
 
+@pytest.mark.slow
 def test_a_resumed_run_equals_an_unbroken_one(large, tmp_path):
   def run(iterations, folder, resume=False):
     first = [

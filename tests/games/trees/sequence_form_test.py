@@ -39,6 +39,7 @@ def random_policy(game, rng):
 score = helpers.score
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", GAMES)
 def test_values_equal_open_spiels(name):
   game, rng = pyspiel.load_game(name), np.random.default_rng(0)

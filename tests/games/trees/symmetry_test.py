@@ -7,6 +7,7 @@ import pytest
 import open_spiel_alphapsro as ap
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
   "name",
   [

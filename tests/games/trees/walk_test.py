@@ -32,6 +32,7 @@ def terminals(state, odds, last):
       yield from terminals(state.child(action), odds, after)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
   "name",
   [
@@ -197,6 +198,7 @@ def test_the_cache_can_be_turned_off(folder, monkeypatch):
   assert len(list(folder.glob("*.tree"))) == 1
 
 
+@pytest.mark.slow
 def test_two_processes_at_once_leave_one_file_for_a_third(folder):
   code = f"""
     import pyspiel
