@@ -87,6 +87,7 @@ def test_experiments_write_tables_and_plots(name, tmp_path):
   )
 
 
+@pytest.mark.slow
 def test_the_variants_are_those_of_their_page_and_do_equal_work():
   page = (ROOT / "docs/steering.md").read_text()
   kuhn = common.load_game("kuhn_poker")

@@ -222,6 +222,7 @@ def test_a_run_loads_and_can_be_ranked(name, folder):
   assert results.labels == expected["labels"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*COMMANDS, *CALLS])
 def test_a_run_resumes(name, folder, tosses):
   expected = expectations()[name]
@@ -315,6 +316,7 @@ def records(name, population):
   )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TEAMS)
 def test_a_soccer_run_plays_as_it_did_and_resumes(name, folder):
   if name == "soccer_mujoco":

@@ -7,6 +7,7 @@ from open_spiel_alphapsro.agents import ddpg
 from open_spiel_alphapsro.agents import learner
 
 
+@pytest.mark.slow
 @hypothesis.given(
   st.lists(st.tuples(st.integers(1, 6), st.booleans()), min_size=1, max_size=4),
   st.integers(1, 5),

@@ -39,6 +39,7 @@ def test_a_learner_beats_random_play_in_both_seats(kind):
   assert payoffs(game, [random, policy], 200)[:, 1].mean() > 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["dqn", "pg"])
 def test_a_learner_expects_nothing_after_a_time_limit(kind):
   game = ap.from_pettingzoo(environments.Farm, symmetric=True)

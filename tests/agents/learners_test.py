@@ -114,6 +114,7 @@ def test_a_learner_nears_the_best_response(kind):
   assert value(KUHN, [pools[0][0], second])[1] > 0.33
 
 
+@pytest.mark.slow
 @BOTH
 def test_opponents_are_drawn_jointly(kind):
   table = np.zeros((2, 2, 2))
@@ -129,6 +130,7 @@ def test_opponents_are_drawn_jointly(kind):
     assert policy(game.new_initial_state())[best] > 0.9
 
 
+@pytest.mark.slow
 @BOTH
 def test_training_on_wins_gives_the_pbr_of_example_1(kind):
   (table,), _ = ap.paper_game("table_2", phi=3)
@@ -170,6 +172,7 @@ def same_weights(a, b):
   return all(np.array_equal(x, y) for x, y in zip(a, b, strict=True))
 
 
+@pytest.mark.slow
 @BOTH
 def test_copies_keep_weights_and_frozen_policies_never_change(kind):
   pools, joint = uniform(KUHN)
@@ -209,6 +212,7 @@ def test_weights_are_saved_and_loaded_in_place(kind, name, tmp_path):
     narrow.load(tmp_path / "other.npz")
 
 
+@pytest.mark.slow
 @BOTH
 @pytest.mark.parametrize("solvers", [stock, psro_v2], ids=["stock", "ours"])
 @pytest.mark.parametrize(
@@ -298,6 +302,7 @@ def test_every_argument_of_open_spiels_learners_is_taken(kind, file):
   )
 
 
+@pytest.mark.slow
 @BOTH
 def test_only_legal_actions_are_played(kind):
   game = pyspiel.load_game("leduc_poker")

@@ -131,6 +131,7 @@ def test_processes_and_dask_give_the_same_numbers():
       assert others == [here, here]
 
 
+@pytest.mark.slow
 def test_a_run_that_fails_after_training_keeps_its_learners(tmp_path):
   whole = run("large")
   with pytest.MonkeyPatch.context() as patch:
@@ -150,6 +151,7 @@ def test_a_run_that_fails_after_training_keeps_its_learners(tmp_path):
   assert fingerprint(resumed) == fingerprint(whole)
 
 
+@pytest.mark.slow
 def test_learners_outlive_their_copies_and_a_users_wrapper():
   learner = small(self_play=1)
   whole = ap.run_psro(KUHN, "uniform", learner, iterations=3)
@@ -200,6 +202,7 @@ def test_a_request_with_a_pool_can_be_pickled():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", kinds.KINDS)
 def test_the_history_counts_steps_and_episodes(kind):
   game = pyspiel.load_game("matrix_pd")  # One decision in each episode.

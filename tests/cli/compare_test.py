@@ -91,6 +91,7 @@ def test_a_failing_solver_loses_nothing(tmp_path, capsys):
   assert "holds a comparison" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_run_that_is_cut_short_says_so(tmp_path):
   _, (run,) = compare(tmp_path, "--games=kuhn2", "--solvers=qre", "--seconds=0")
   assert run["note"] == "stopped after 0 s" and len(run["history"]) == 1

@@ -88,6 +88,7 @@ def test_a_training_folder(flags, tmp_path, capfd):
   assert document["pi"] == ap.load_run(tmp_path).meta_strategy.pi.tolist()
 
 
+@pytest.mark.slow
 def test_names_stay_text(tmp_path, capfd):
   names = ["=1+1", "\x1b[31mred", r"$\frac$", "@cmd", "_hidden", "表\u202e"]
   path, plot = tmp_path / "names.json", tmp_path / "plot.svg"
@@ -157,6 +158,7 @@ def test_gaps_are_estimated_and_the_output_says_so(capfd):
   assert np.isfinite(results.payoff_tables).all()
 
 
+@pytest.mark.slow
 def test_uncertainty_adds_what_the_library_gives(capfd):
   path = SAMPLES / "matches.csv"
   plain = json.loads(rank(capfd, path, "--format=json"))
@@ -185,6 +187,7 @@ def test_other_methods_agree_on_a_clear_order(method, capfd):
   assert order == ["Wren", "Heron", "Avocet"]
 
 
+@pytest.mark.slow
 def test_groups_that_never_met_are_named(tmp_path, capfd):
   path = tmp_path / "leagues.csv"
   path.write_text("a,b,winner\nWren,Kite,Wren\nCod,Eel,Eel\nCod,Eel,Eel\n")
@@ -212,6 +215,7 @@ CYCLE = [
 ]
 
 
+@pytest.mark.slow
 def test_a_leaderboard_names_its_cycle(tmp_path, capfd):
   out = rank(capfd, write_log(tmp_path, CYCLE), f"--plot={tmp_path}")
   assert re.search(r"Heron +0.3333 +\d+ +\d+ to \d+ .* 50-0-32 +82\n", out)

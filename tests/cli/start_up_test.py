@@ -108,6 +108,7 @@ def test_without_the_compiler_the_answers_are_the_same():
     assert helpers.l1(first, second) < 1e-9
 
 
+@pytest.mark.slow
 def test_a_command_imports_only_what_it_needs(tmp_path):
   (tmp_path / "rates.csv").write_text(",a,b\na,0.5,0.7\nb,0.3,0.5\n")
   code = f"""

@@ -261,6 +261,7 @@ def test_one_win_makes_no_bradley_terry_champion(wins, beaten):
   assert bradley_terry(log + [("Cuckoo", "Wren")] * 20)[0] == "Cuckoo"
 
 
+@pytest.mark.slow
 @hypothesis.given(st.integers(3, 8), st.integers(0, 99))
 def test_bradley_terry_orders_a_round_robin_by_its_wins(size, seed):
   rng = np.random.default_rng(seed)

@@ -72,6 +72,7 @@ def test_the_lattice_integrates_a_narrow_and_a_wide_axis():
   np.testing.assert_allclose(weights @ (points - mean) ** 2, width**2, 0.05)
 
 
+@pytest.mark.slow
 def test_three_entrants_match_brute_force_over_the_prior():
   """The reference weighs a million draws from the prior by their likelihood."""
   records = [(0, 1, 6), (1, 0, 2), (1, 2, 5), (2, 1, 1), (2, 0, 4), (0, 2, 3)]
@@ -233,6 +234,7 @@ def test_given_entries_stay_exact_and_gaps_are_estimated():
   assert found.order.tolist() == [4, 3, 2, 1, 0]
 
 
+@pytest.mark.slow
 def test_the_seed_alone_decides_whatever_the_threads():
   _, results = simulated("mixed", 210, 1500, 0)
   first = ap.estimate(results, 3, draws=6)

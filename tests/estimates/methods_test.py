@@ -47,6 +47,7 @@ def test_bradley_terry_takes_win_rates_and_says_when_it_has_no_maximum():
     rank("bradley_terry", named([[0, 3], [-3, 0]]))
 
 
+@pytest.mark.slow
 @hypothesis.settings(max_examples=25)
 @hypothesis.given(
   members=st.lists(st.integers(0, 5), min_size=2, max_size=8),

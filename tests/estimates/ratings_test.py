@@ -327,6 +327,7 @@ def test_a_leader_by_narrow_wins_is_explained():
   assert "cycle" not in found.disagreement
 
 
+@pytest.mark.slow
 def test_a_tournament_has_ratings_and_a_table_has_none():
   game = ap.Simulator(lambda s, _: [s[0] - s[1], s[1] - s[0]], symmetric=True)
   found = ap.tournament(game, [range(3)], 60, draws=5)

@@ -149,6 +149,7 @@ def test_goofspiel_has_open_spiels_nash_conv(
   )
 
 
+@pytest.mark.slow
 def test_goofspiel_reaches_an_equilibrium_also_with_one_population():
   game = pyspiel.load_game("goofspiel(num_cards=4,points_order=descending)")
   for symmetric in False, True:

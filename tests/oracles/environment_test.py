@@ -148,6 +148,7 @@ def test_an_open_spiel_episode_that_ends_before_the_player_moves():
   )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
   "name, action",
   [("leduc_poker", 0), ("goofspiel(num_cards=3,imp_info=True)", 2)],

@@ -35,6 +35,7 @@ def test_the_solver_needs_no_initial_policies(module):
   np.testing.assert_allclose(solver.get_meta_game()[0], [[4, 0.5], [5.5, 1]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("module", [rl_oracle, stock])
 def test_a_run_starts_from_uniform_play_and_resumes(module, tmp_path):
   oracle = oracle_of(module, KUHN, 20)

@@ -115,6 +115,7 @@ def test_a_mixed_start_matches_brute_force(normal_form):
   )
 
 
+@pytest.mark.slow
 def test_a_search_cut_short_reports_its_gap_and_still_beats_br(monkeypatch):
   game = pyspiel.load_game("kuhn_poker(players=3)")
   pools = ap.run_psro(game, oracle="br", iterations=4).populations

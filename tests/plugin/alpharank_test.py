@@ -83,6 +83,7 @@ MODELS = st.sampled_from(
 )
 
 
+@pytest.mark.slow
 @hypothesis.given(tables=helpers.games(), model=MODELS)
 def test_compute_equals_open_spiels(tables, model):
   assert_same(

@@ -347,6 +347,7 @@ def test_responses_are_as_good_as_open_spiels(tolerance):
     assert k == 1 or (0.5 in a.behaviors[k]) == (tolerance >= 0)
 
 
+@pytest.mark.slow
 def test_stock_oracles_and_policies_mix_with_ours():
   solver = train(
     KUHN3, stock_oracle.BestResponseOracle(game=KUHN3), iterations=2

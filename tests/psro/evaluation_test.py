@@ -59,6 +59,7 @@ def test_a_run_that_converges_is_evaluated_at_its_end():
   assert result.converged and result.history[-1]["evaluation_nash_conv"] < 1e-9
 
 
+@pytest.mark.slow
 @hypothesis.given(st.integers(0, 2**32), st.booleans())
 def test_it_agrees_with_the_plain_version(seed, ties):
   rng = np.random.default_rng(seed)
@@ -147,6 +148,7 @@ def test_options_without_effect_warn_and_bad_ones_raise():
     ap.run_psro(KUHN, evaluation_solver="best")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["least_exploitable", "mgcce", "alpharank"])
 @pytest.mark.parametrize("shared", [False, True])
 def test_a_folder_keeps_the_evaluation(solver, shared, tmp_path):

@@ -38,6 +38,7 @@ def test_example_3_pbr_finds_it(oracle):
   assert [entry["iteration"] for entry in result.history] == [0, 1, 2, 3, 4]
 
 
+@pytest.mark.slow
 @hypothesis.given(
   tables=helpers.games(max_profiles=150),
   oracle=st.sampled_from(["br", "pbr", "novelty_pbr"]),

@@ -12,6 +12,7 @@ import open_spiel_alphapsro as ap
 from tests import helpers
 
 
+@pytest.mark.slow
 @hypothesis.given(
   tables=helpers.games(max_profiles=100), seed=st.integers(0, 99)
 )

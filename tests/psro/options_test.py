@@ -129,6 +129,7 @@ class Terminal(io.StringIO):
     return super().write(text)
 
 
+@pytest.mark.slow
 def test_progress_shows_on_a_terminal_within_a_slow_iteration(monkeypatch):
   monkeypatch.setattr(progress, "_DELAY_SECONDS", 0.01)
   monkeypatch.setattr(sys, "stderr", terminal := Terminal())

@@ -145,6 +145,7 @@ def test_dask_survives_a_killed_worker(tmp_path):
   assert simulators.numbers_of(result) == simulators.numbers_of(expected)
 
 
+@pytest.mark.slow
 def test_a_dead_local_worker_is_named_and_the_run_goes_on(tmp_path):
   play = functools.partial(kills_its_worker_once, tmp_path / "killed")
   with (

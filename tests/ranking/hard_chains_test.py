@@ -86,6 +86,7 @@ def test_several_large_sinks(kind, model):
   assert l1(ranking.pi, expected.ravel()) < 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
   "model", [{}, {"epsilon": 0.01}, {"alpha": 5.0}], ids=str
 )

@@ -75,6 +75,7 @@ def test_one_baseline():
   assert rates.tolist() == [1, 0.7, 0.6] and results.gaps.sum() == 6
 
 
+@pytest.mark.slow
 def test_reading_text_imports_nothing_heavy():
   code = (
     "import sys, open_spiel_alphapsro as ap; ap.read_results(sys.argv[1]); "

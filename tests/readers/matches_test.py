@@ -60,6 +60,7 @@ NAME = st.sampled_from(samples.BIRDS + ["Kite"])
 COUNT = st.integers(1, 4)
 
 
+@pytest.mark.slow
 @hypothesis.given(
   rows=st.lists(st.tuples(NAME, NAME, COUNT, COUNT), min_size=1, max_size=9),
   header=st.sampled_from(

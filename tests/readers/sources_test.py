@@ -49,6 +49,7 @@ def test_tar_archives(tmp_path, suffix):
   )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pack", PACKERS)
 def test_unpacking_stops_at_the_limit(read, pack, monkeypatch):
   data = pack(b"0" * 30 * 10**6)

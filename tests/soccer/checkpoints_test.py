@@ -87,6 +87,7 @@ def test_each_learner_keeps_one_replay_and_cannot_do_without(tmp_path):
     first.unlink(missing_ok=True)
 
 
+@pytest.mark.slow
 def test_a_finished_run_opens_and_goes_further(tmp_path):
   short, reports = dataclasses.replace(PLAN, iterations=1), []
   first = train(tmp_path, plan=short)
@@ -129,6 +130,7 @@ def test_another_run_is_refused(folder, options, cause):
   assert files(folder) == before
 
 
+@pytest.mark.slow
 def test_soccer_and_psro_keep_out_of_each_others_folders(folder):
   with pytest.raises(ValueError, match="holds a soccer run"):
     ap.load_run(folder)

@@ -79,6 +79,7 @@ class OwnRewards(soccer.MujocoSoccer):
     return super().step(actions)._replace(rewards=np.zeros((2, 1)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
   ("game", "kind"),
   [(soccer.MujocoSoccer, footballer.Footballer), (OwnRewards, ppo.PPO)],

@@ -96,6 +96,7 @@ def test_kick_offs_are_dm_controls(settings):
     np.testing.assert_allclose(ours.reset(seed), stock.reset(seed), atol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", SETTINGS)
 def test_a_whole_match_is_dm_controls(settings):
   (ours, stock), rng = both(*settings), np.random.default_rng(0)

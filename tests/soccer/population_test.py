@@ -59,6 +59,7 @@ def test_the_executor_changes_nothing_and_a_tenth_is_promoted(pool):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
   ("method", "expected"),
   [
@@ -112,6 +113,7 @@ def test_the_two_averages():
   assert population.ranking(table, "uniform")[[0, -1]].tolist() == [2, 3]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("team_size", [2, 3])
 def test_every_phase_runs_on_the_real_simulator(team_size, pool):
   pytest.importorskip("dm_control")
@@ -129,6 +131,7 @@ def test_every_phase_runs_on_the_real_simulator(team_size, pool):
   assert first.margins.all()
 
 
+@pytest.mark.slow
 def test_ppo_plays_markov_soccer_and_lives_on_in_the_folder(pool, tmp_path):
   learner = ap.Learner("ppo", rollout_size=64, batch_size=32)
 

@@ -65,6 +65,7 @@ def test_gini_is_greatest_on_degenerate_games(game, coarse):
     assert helpers.l1(pi, most_even(rows)) < 1e-4
 
 
+@pytest.mark.slow
 @hypothesis.given(degenerate(), st.booleans())
 def test_welfare_is_greatest_on_degenerate_games(game, coarse):
   tables, noise = game

@@ -26,6 +26,7 @@ def residual(tables, mixes, temperature):
   )
 
 
+@pytest.mark.slow
 @hypothesis.given(helpers.games(), st.sampled_from([10, 1, 0.1, 0.01, 1e-3]))
 def test_each_mixture_is_the_logit_response_to_the_others(tables, temperature):
   answer = ap.quantal_response(tables, temperature)

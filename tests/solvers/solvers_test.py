@@ -59,6 +59,7 @@ def random_case(shape, seed):
   return list(rng.normal(size=(len(shape), *shape))), initial
 
 
+@pytest.mark.slow
 @hypothesis.given(
   shape=SHAPES,
   seed=st.integers(0, 99),

@@ -92,6 +92,7 @@ def test_it_stands_for_rank():
   assert registry.name_of(functools.partial(ap.rank, m=5)) == "alpharank"
 
 
+@pytest.mark.slow
 def test_a_long_run_is_ranked_by_classes(monkeypatch):
   game = pyspiel.load_game("leduc_poker")
   result = ap.run_psro(game, "alpharank", "br", iterations=80)

@@ -208,6 +208,7 @@ def test_a_forked_child_learns_or_says_to_use_spawn():
   assert lines == ["spawn", *["[-1. -1.]"] * 3, "spawn"]
 
 
+@pytest.mark.slow
 @processes.posix_only
 def test_a_fork_leaves_other_threads_limits_behind():
   code = """

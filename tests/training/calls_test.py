@@ -133,6 +133,7 @@ class Stacker(policy_lib.Policy):
     return {self.column if self.column in legal else legal[0]: 1.0}
 
 
+@pytest.mark.slow
 def test_an_open_spiel_game_without_a_tree_keeps_its_entries(tmp_path):
   def call(**options):
     Stacker.moves = 0
@@ -259,6 +260,7 @@ class Column:
     return self.number
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("with_mask", [False, True])
 @pytest.mark.parametrize("source", ["pettingzoo", "open_spiel"])
 def test_save_and_load_see_the_users_function(tmp_path, source, with_mask):

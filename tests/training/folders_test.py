@@ -268,6 +268,7 @@ def as_format_1(folder):
   np.savez(folder / "checkpoint.npz", **arrays)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
   "old, new",
   [("{ -3 3 }", "{ -3.01 3.01 }"), ('1/2 "tails" 1/2', '1/4 "tails" 3/4')],
@@ -320,6 +321,7 @@ def test_two_processes_cannot_share_a_folder(run, capfd):
     assert_refused(run, "", "Another process", capfd)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted(path.name for path in STORED.iterdir()))
 def test_runs_stored_in_every_format_still_open(name, tmp_path):
   folder = shutil.copytree(STORED / name, tmp_path / name)

@@ -207,6 +207,7 @@ class Always(policy_lib.Policy):
     return {self.action: 1.0}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
   "first, second, message",
   [

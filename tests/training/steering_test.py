@@ -147,6 +147,7 @@ def test_a_steered_run_resumes_and_keeps_its_strategies(options, tmp_path):
   assert len(list(tmp_path.glob("strategies/0_*"))) == 5
 
 
+@pytest.mark.slow
 def test_a_budgets_results_follow_their_members():
   game = ap.Simulator(lambda s, _: [s[0] - s[1], s[1] - s[0]], symmetric=True)
   run = ap.PsroRun(game, "uniform", lambda _: [[9]], [[1, 5, 2]], budget=200)

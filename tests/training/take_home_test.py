@@ -56,6 +56,7 @@ def python(code, *arguments):
   return json.loads(done.stdout)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
   "name, oracle, options",
   [
@@ -99,6 +100,7 @@ print(json.dumps(policy.action_probabilities(policy.game.new_initial_state())))
   )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("symmetric", [False, True])
 def test_a_pettingzoo_mixture_is_saved_and_drawn_from(symmetric, tmp_path):
   game = ap.from_pettingzoo(rps.parallel_env, symmetric)
@@ -118,6 +120,7 @@ def test_a_pettingzoo_mixture_is_saved_and_drawn_from(symmetric, tmp_path):
       ap.load_policy(tmp_path / "agent.npz", given)
 
 
+@pytest.mark.slow
 def test_what_a_file_cannot_hold_is_sent_to_distill(tmp_path):
   game = pyspiel.load_game("connect_four")
   hands = ap.from_pettingzoo(rps.parallel_env)
@@ -190,6 +193,7 @@ def test_distilling_weighs_members_by_their_own_earlier_moves():
     assert made.loss == pytest.approx(exact[0] - exact[1])
 
 
+@pytest.mark.slow
 def test_distilling_without_an_exact_measure_and_of_continuous_actions():
   game = ap.from_pettingzoo(rps.parallel_env)
   made = ap.distill(game, environments.constant(2), 600)

@@ -250,6 +250,7 @@ def test_a_function_typed_at_a_prompt_reaches_the_workers(tmp_path):
   assert processes.output(code, tmp_path) == "[-1]"
 
 
+@pytest.mark.slow
 def test_a_failure_keeps_its_type_and_names_its_trial(tmp_path):
   kinds = {
     "key": KeyError,

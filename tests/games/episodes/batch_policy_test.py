@@ -109,6 +109,7 @@ def test_a_function_that_draws_is_not_taken_for_a_table():
     ap.nash_conv(KUHN, policy)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
   "game, options",
   [(KUHN, {}), (LARGE, {"sims_per_entry": 2, "bound_samples": 0})],

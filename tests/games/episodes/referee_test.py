@@ -69,6 +69,7 @@ def psro(play, **options):
 CALLS = [tournament, psro, functools.partial(psro, budget=40)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("call,huge", [*zip(CALLS, [1e200, -2e150, 10**400])])
 def test_a_huge_payoff_fails_and_is_not_stored(call, huge, tmp_path):
   play = simulators.Counted(simulators.duel, 24, lambda: [0, huge])
@@ -178,6 +179,7 @@ def test_a_timeout_without_episodes_warns():
     ap.run_psro(ap.random_game(2, 3), episode_timeout=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["processes", "dask"])
 def test_a_large_strategy_reaches_a_worker_once_and_is_never_stale(
   kind, pool_of, tmp_path, monkeypatch
@@ -246,6 +248,7 @@ def network(game, player):
   return policy
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
   "newcomer,kind",
   [(uniform, "threads"), (stacker, "processes"), (uniform, "dask")],

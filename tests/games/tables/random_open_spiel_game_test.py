@@ -86,6 +86,7 @@ def test_open_spiels_algorithms_run(case):
   assert env.step([0] * len(tables)).rewards == [t.flat[0] for t in tables]
 
 
+@pytest.mark.slow
 def test_a_pickle_loads_where_the_game_is_not_registered():
   ap.register()
   game = pyspiel.load_game("random_general_sum(shape=2x3)")

@@ -37,6 +37,7 @@ def solver_of(game, members, sims=3000, **options):
   return psro_v2.PSROSolver(game, oracle, sims, members, seed=0, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("exact", [None, True])
 def test_a_coin_gets_the_payoff_of_the_uniform_policy(exact):
   with pytest.warns(**WARNS):
@@ -92,6 +93,7 @@ def test_a_run_with_a_bot_calls_its_measures_estimates(oracle):
   assert result.meta_game[0][0, 0] == pytest.approx(0.125, abs=0.18)
 
 
+@pytest.mark.slow
 def test_a_shared_bot_plays_every_seat():
   game = pyspiel.load_game("matrix_pd")
   with pytest.warns(**WARNS):

@@ -109,6 +109,7 @@ def test_other_parameters_take_another_path(name):
   assert phantom_rules.of(pyspiel.load_game(name)) is None
 
 
+@pytest.mark.slow
 def test_uniform_play_equals_its_exact_fraction():
   wins = phantom_rules.of(WIDE).wins
 
@@ -135,6 +136,7 @@ def test_entries_are_those_of_episodes():
   np.testing.assert_allclose(ap.payoffs(WIDE, populations), sampled, atol=0.07)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["qre", "alpharank", "mgce"])
 def test_a_run_resumes_from_a_small_folder(solver, tmp_path):
   flags = ["train", f"--game_name={WIDE}", f"--output_dir={tmp_path}"]
@@ -150,6 +152,7 @@ def test_a_run_resumes_from_a_small_folder(solver, tmp_path):
   assert ap.nash_conv(WIDE, pickle.loads(stored).policy) == expected
 
 
+@pytest.mark.slow
 def test_a_learner_gets_nash_conv_and_keeps_its_lower_bound():
   learner = ap.Learner("pg", episodes=64, hidden_layers_sizes=[4])
   result = ap.run_psro(WIDE, "uniform", learner, iterations=1)
@@ -177,6 +180,7 @@ def evenly(state):
   return dict.fromkeys(state.legal_actions(), 1 / len(state.legal_actions()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
   "answer, cause",
   [

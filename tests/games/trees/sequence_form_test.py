@@ -108,6 +108,7 @@ def test_a_best_response_keeps_the_opponents_correlation():
   assert tables.best_response([[0], [0, 1], [0, 1]], 0, joint) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("players", [3, 4])
 def test_a_response_to_a_joint_is_best_against_each_profile_summed(players):
   game = pyspiel.load_game(f"kuhn_poker(players={players})")
