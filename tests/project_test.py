@@ -19,7 +19,9 @@ from open_spiel_alphapsro import plots
 from open_spiel_alphapsro import soccer
 
 ROOT = pathlib.Path(__file__).parents[1]
-PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("[db]*/*.md")])
+PAGES = sorted(
+  [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), ROOT / "benchmarks/README.md"]
+)
 PACKAGE = ROOT / "open_spiel_alphapsro"
 LAYERS = re.findall(
   r"^\| `(\w+)/` \|.*\|.*\|$", (ROOT / "docs/contributing.md").read_text(), re.M
