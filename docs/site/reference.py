@@ -61,8 +61,11 @@ class Section:
     for name, (module, cells) in self.rows.items():
       if module != last:
         parts += [_heading(module.rpartition(".")[2], "-")] * is_mixed
-        parts += [f".. currentmodule:: {module}\n"]
-        parts += [f"These are in ``{module}``.\n"] * (module != _PACKAGE)
+        if module == _PACKAGE:
+          parts += [f".. currentmodule:: {module}\n"]
+        else:
+          parts += [f".. automodule:: {module}\n"]
+          parts += [f"These are in ``{module}``.\n"]
       parts.append(self._entry(module, name, cells))
       last = module
     return "\n".join(parts)
