@@ -49,3 +49,20 @@ def test_a_signature_has_its_types_as_written_and_its_defaults():
   assert arguments.startswith("(payoff_tables: PayoffTables, *, ")
   assert "epsilon: float | None = None" in arguments
   assert returned == "Ranking"
+
+
+@pytest.mark.parametrize(
+  "value, part",
+  [
+    (ap.run_psro, "load: Callable[[pathlib.Path], Any] | None = None"),
+    (ap.read_results, "loser: str | int | None = None"),
+    (ap.mixture, "meta_strategy: Distribution | Sequence[npt.ArrayLike]"),
+    # These two must not pass for `ap.Solution` and `ap.Learner`.
+    (ap.PsroResult, "meta_strategy: MetaStrategy | Ranking,"),
+    (soccer.Population, "agents: list[learner.Learner | None]"),
+    (ap.OracleRequest, "rng: np.random.Generator, pbr_nodes: int)"),
+    (soccer.train, "object] = ..., *"),
+  ],
+)
+def test_a_signature_writes_out_what_a_reader_cannot_look_up(value, part):
+  assert part in signatures.of(value)[0]

@@ -14,6 +14,7 @@ import open_spiel_alphapsro as ap
 project = "open_spiel_alphapsro"
 release = ap.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+napoleon_attr_annotations = False  # The signatures have the types.
 smartquotes = False  # It would make a dash of a flag's two hyphens.
 
 myst_enable_extensions = ["dollarmath"]

@@ -136,7 +136,9 @@ def _option(flag: flags.Flag[Any]) -> str:
     kind = "=<choice>"
     text += f" One of {choices.strip('<>').replace('|', ', ')}."
   text = with_links(_plain(text))
-  if flag.default not in (None, "", []):
+  if flag.default is True:
+    text += f" On by default; ``--no{flag.name}`` turns it off."
+  elif flag.default not in (None, "", []):
     text += f" Default: ``{flag.default}``."
   usage = f"--{flag.name}{'' if flag.boolean else kind}"
   return f".. option:: {usage}\n\n{_indented(text)}\n"
