@@ -55,7 +55,7 @@ def for_equilibrium(
   solve: estimate.Ranker, tally: tally_lib.Tally, rng: np.random.Generator
 ) -> np.ndarray:
   """Appraises a match by its mass alone, where the payoffs' sizes matter."""
-  pi = solve(tally.posterior.mean)
+  pi = solve(tally.mean)
   return _stakes(tally, pi) + (np.diag(pi) if tally.is_pairs else 0)
 
 

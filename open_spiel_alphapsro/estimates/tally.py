@@ -89,3 +89,9 @@ class Tally:
   @functools.cached_property
   def posterior(self) -> posterior_lib.Posterior:
     return posterior_lib.of_log(self.strategy_counts, self.log)
+
+  @property
+  def mean(self) -> list[np.ndarray]:
+    """The posterior mean of the tables."""
+    with posterior_lib.blas_for(self.strategy_counts):
+      return self.posterior.mean

@@ -182,8 +182,7 @@ class OnBudget(Filler):
       tally, profiles, budget, self.referee, seats, appraise, rng
     )
     (tally,) = collections.deque(rounds, maxlen=1)  # Each holds a posterior.
-    with posterior.blas_for(tally.strategy_counts):
-      meta.payoffs = np.array(tables_lib.per_player(tally.posterior.mean))
+    meta.payoffs = np.array(tables_lib.per_player(tally.mean))
     # New results go behind the old, so that a checkpoint can append them.
     undone = np.column_stack([before[:, :-1], -before[:, -1]])
     self.results = np.vstack([before, tally.with_rows(undone).rows])

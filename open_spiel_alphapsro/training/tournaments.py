@@ -184,8 +184,7 @@ def tournament(
     return alpharank.rank(tables, progress=False, **model).pi
 
   def summary(tally: tally_lib.Tally) -> estimate_lib.Estimate:
-    with posterior.blas_for(tally.strategy_counts):
-      known = results.Results(tally.posterior.mean, labels, log=tally.log)
+    known = results.Results(tally.mean, labels, log=tally.log)
     return estimate_lib.estimate(
       known, seed, progress=progress, draws=draws, **model
     )
