@@ -28,11 +28,10 @@ def figures(
   curves: Sequence[comparisons.Curve],
 ) -> Iterator[tuple[str, figure_lib.Figure]]:
   """Yields a file's name and a figure, for each measure that some run has."""
-  solvers = list(dict.fromkeys(curve.solver for curve in curves))
-  others = [name for name in solvers if name not in styles.LOOKS]
-  looks = {name: styles.meta_solver_style(name) for name in solvers} | {
-    name: styles.meta_solver_style(name, i) for i, name in enumerate(others)
-  }
+  looks, others = {}, 0
+  for name in dict.fromkeys(curve.solver for curve in curves):
+    looks[name] = styles.meta_solver_style(name, others)
+    others += name not in styles.LOOKS
   for key, (file, label) in _MEASURES.items():
     if runs := [c for c in curves if c.history and key in c.history[0]]:
       yield file, _figure(runs, key, label, looks)

@@ -1,7 +1,6 @@
 """The plot in a run's folder."""
 
 from collections.abc import Mapping, Sequence
-import itertools
 import math
 from typing import Any
 
@@ -68,18 +67,16 @@ def _gaps(ax: axes_lib.Axes, entries: _Entries, spec: spec_lib.Spec) -> None:
     ("", spec.meta_solver, ".", ""),
     ("evaluation_", spec.evaluation_solver, "x", " (evaluation)"),
   ]
-  for (prefix, solver, marker, role), (
-    measure,
-    (name, line),
-  ) in itertools.product(solvers, _MEASURES.items()):
-    if solver and (key := prefix + measure) in entries[0]:
-      ax.plot(
-        *zip(*((e["iteration"], e[key]) for e in entries if key in e)),
-        color=_colour(solver),
-        linestyle=line,
-        marker=marker,
-        label=f"{name}, {styles.label(solver.name)}{role}",
-      )
+  for prefix, solver, marker, role in solvers:
+    for measure, (name, line) in _MEASURES.items():
+      if solver and (key := prefix + measure) in entries[0]:
+        ax.plot(
+          *zip(*((e["iteration"], e[key]) for e in entries if key in e)),
+          color=_colour(solver),
+          linestyle=line,
+          marker=marker,
+          label=f"{name}, {styles.label(solver.name)}{role}",
+        )
   if ax.dataLim.y0 > 1e-6:
     plots.log_axis(ax)
   ax.set_ylabel("NashConv")
